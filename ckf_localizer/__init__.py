@@ -1,0 +1,1 @@
+"""A GNSS + IMU localizer on a square-root cubature Kalman filter."""

@@ -1,0 +1,1 @@
+"""Gaussian filters and smoothers. Knows nothing of GNSS, vehicles or ROS."""

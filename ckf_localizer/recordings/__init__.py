@@ -1,0 +1,1 @@
+"""Readers and writers of bags, logs and tracks, and the simulator."""
