@@ -1,0 +1,176 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""The steps of the square-root cubature Kalman filter.
+
+Arasaratnam and Haykin, "Cubature Kalman Filters" (2009), Appendix B. The paper stacks the 2n
+centred points. Here each opposite pair is first turned into its half difference and half sum. That
+is an orthogonal change, so the result is the same, but the state's own block becomes the root
+itself, and whatever is linear leaves zeros that cost nothing.
+"""
+
+from libc.math cimport M_PI, fabs, floor, sin, sqrt
+from libc.string cimport memset
+
+
+cdef void triangularise(double* stack, int rows, int n, double* work) noexcept nogil:
+    """Householder QR of a rows×n stack, rows >= n. The root replaces the first n rows.
+
+    `work` holds n doubles.
+    """
+    cdef int i, j, k
+    cdef double below, head, norm, factor
+    cdef double* pivot
+    cdef double* row
+    for j in range(n):
+        pivot = stack + j * n
+        below = 0
+        for k in range(j + 1, n):
+            work[k] = 0
+        for i in range(j + 1, rows):
+            row = stack + i * n
+            factor = row[j]
+            if factor != 0:
+                below += factor * factor
+                for k in range(j + 1, n):
+                    work[k] += factor * row[k]
+        if below < 1e-290:  # nothing to fold in, and the reflection would overflow
+            for i in range(j + 1, rows):
+                stack[i * n + j] = 0
+        else:
+            norm = sqrt(below + pivot[j] * pivot[j])
+            if pivot[j] < 0:
+                norm = -norm
+            head = pivot[j] + norm
+            factor = 1 / (norm * head)
+            for k in range(j + 1, n):
+                work[k] = (work[k] + head * pivot[k]) * factor
+                pivot[k] -= head * work[k]
+            pivot[j] = -norm
+            for i in range(j + 1, rows):
+                row = stack + i * n
+                factor = row[j]
+                if factor != 0:
+                    row[j] = 0
+                    for k in range(j + 1, n):
+                        row[k] -= factor * work[k]
+        if pivot[j] < 0:
+            for k in range(j, n):
+                pivot[k] = -pivot[k]
+
+
+cdef void fold_points(double* points, int n, int m, double* mean) noexcept nogil:
+    """Turn the images of the cubature points into their mean and a stack of their covariance.
+
+    On entry, rows j and n + j of the 2n×m array are f(x + √n R[j]) and f(x - √n R[j]), with any
+    angle already unwrapped about one reference. On return, row j is the odd part of that pair,
+    which goes with R[j] in the cross-covariance, and row n + j is its centred even part.
+    """
+    cdef int j, k
+    cdef double plus, minus, weight = 0.5 / sqrt(n)
+    for k in range(m):
+        mean[k] = 0
+    for j in range(n):
+        for k in range(m):
+            plus, minus = points[j * m + k], points[(n + j) * m + k]
+            points[j * m + k] = weight * (plus - minus)
+            points[(n + j) * m + k] = plus + minus
+            mean[k] += plus + minus
+    for k in range(m):
+        mean[k] /= 2 * n
+    for j in range(n, 2 * n):
+        for k in range(m):
+            points[j * m + k] = weight * (points[j * m + k] - 2 * mean[k])
+
+
+cdef double whiten(const double* root, int m, const double* residual, double* out) noexcept nogil:
+    """Solve root' out = residual. Returns the squared Mahalanobis distance."""
+    cdef int i, k
+    cdef double value, total = 0
+    for k in range(m):
+        value = residual[k]
+        for i in range(k):
+            value -= root[i * m + k] * out[i]
+        out[k] = value / root[k * m + k]
+        total += out[k] * out[k]
+    return total
+
+
+cdef void correct(
+    double* root, int n, double* stack, int rows, int m, const double* residual, double* shift,
+    double* work,
+) noexcept nogil:
+    """The measurement update: `root` in place, and the change of the mean into `shift`.
+
+    `stack` is rows×m: the 2n rows from `fold_points`, then at least m rows of the noise's root. It
+    is overwritten; its rows n to n + m end as the innovation's root. `work` holds m(n + 1) doubles.
+    """
+    cdef int i, j, k
+    cdef double c, s, length, upper
+    cdef double* innovation = stack + n * m
+    cdef double* cross = work + m
+    cdef double* odd
+    cdef double* row
+    triangularise(innovation, rows - n, m, work)
+    memset(cross, 0, m * n * sizeof(double))
+    for j in range(n - 1, -1, -1):  # last row first: these rotations then keep the root triangular
+        odd, row = stack + j * m, root + j * n
+        for i in range(m):
+            length = sqrt(innovation[i * m + i] * innovation[i * m + i] + odd[i] * odd[i])
+            if odd[i] == 0 or length == 0:
+                continue
+            c, s = innovation[i * m + i] / length, odd[i] / length
+            for k in range(i, m):
+                upper = innovation[i * m + k]
+                innovation[i * m + k] = c * upper + s * odd[k]
+                odd[k] = c * odd[k] - s * upper
+            for k in range(j, n):
+                upper = cross[i * n + k]
+                cross[i * n + k] = c * upper + s * row[k]
+                row[k] = c * row[k] - s * upper
+    whiten(innovation, m, residual, work)
+    for k in range(n):
+        shift[k] = 0
+        for i in range(m):
+            shift[k] += work[i] * cross[i * n + k]
+
+
+cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept nogil:
+    """Split one prediction for the Rauch-Tung-Striebel smoother.
+
+    `joint` is rows×2n with rows >= 2n: the prediction's stack on the left, and on the right the
+    prior root beside the odd rows and zeros below. Its first 2n rows end as [[P, G'], [0, C]]: the
+    predicted root, the transposed gain, and the root of the prior given the next state. `work`
+    holds 2n doubles.
+    """
+    cdef int i, j, k, width = 2 * n
+    cdef double factor
+    cdef double* row
+    triangularise(joint, rows, width, work)
+    for i in range(n - 1, -1, -1):
+        row = joint + i * width
+        for j in range(i + 1, n):
+            factor = row[j]
+            for k in range(n, width):
+                row[k] -= factor * joint[j * width + k]
+        factor = 1 / row[i] if row[i] > 0 else 0
+        for k in range(n, width):
+            row[k] *= factor
+
+
+cdef double wrap_angle(double angle) noexcept nogil:
+    """Into [-π, π). An angle that is there already is kept to the bit."""
+    if -M_PI <= angle < M_PI:
+        return angle
+    return angle - 2 * M_PI * floor((angle + M_PI) / (2 * M_PI))
+
+
+cdef void turn_arc(double angle, double* along, double* across) noexcept nogil:
+    """Where a unit-length arc that turns by `angle` ends: sin(a)/a and (1 - cos a)/a.
+
+    Exact through zero: the half-angle form has no cancellation.
+    """
+    cdef double half
+    if fabs(angle) < 1e-8:
+        along[0], across[0] = 1, angle / 2
+    else:
+        half = sin(angle / 2)
+        along[0], across[0] = sin(angle) / angle, 2 * half * half / angle
