@@ -1,14 +1,15 @@
+# cython: language_level=3
 # The square-root cubature steps, for other compiled modules. Matrices are row-major. A "root" R is
 # upper triangular with covariance R'R, so its row j is column j of the paper's S. Callers own
 # every buffer and check every size.
 
-cdef void triangularise(double* stack, int rows, int n, double* work) noexcept nogil
-cdef void fold_points(double* points, int n, int m, double* mean) noexcept nogil
-cdef double whiten(const double* root, int m, const double* residual, double* out) noexcept nogil
+cdef void triangularise(double* stack, int rows, int n, double* work)
+cdef void fold_points(double* points, int n, int m, double* mean)
+cdef double whiten(const double* root, int m, const double* residual, double* out)
 cdef void correct(
     double* root, int n, double* stack, int rows, int m, const double* residual, double* shift,
     double* work,
-) noexcept nogil
-cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept nogil
-cdef double wrap_angle(double angle) noexcept nogil
-cdef void turn_arc(double angle, double* along, double* across) noexcept nogil
+)
+cdef void smoother_gain(double* joint, int rows, int n, double* work)
+cdef double wrap_angle(double angle)
+cdef void turn_arc(double angle, double* along, double* across)

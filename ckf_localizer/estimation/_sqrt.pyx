@@ -1,4 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: legacy_implicit_noexcept=True
 """The steps of the square-root cubature Kalman filter.
 
 Arasaratnam and Haykin, "Cubature Kalman Filters" (2009), Appendix B. The paper stacks the 2n
@@ -11,7 +12,7 @@ from libc.math cimport M_PI, fabs, floor, sin, sqrt
 from libc.string cimport memset
 
 
-cdef void triangularise(double* stack, int rows, int n, double* work) noexcept nogil:
+cdef void triangularise(double* stack, int rows, int n, double* work):
     """Householder QR of a rows×n stack, rows >= n. The root replaces the first n rows.
 
     `work` holds n doubles.
@@ -57,7 +58,7 @@ cdef void triangularise(double* stack, int rows, int n, double* work) noexcept n
                 pivot[k] = -pivot[k]
 
 
-cdef void fold_points(double* points, int n, int m, double* mean) noexcept nogil:
+cdef void fold_points(double* points, int n, int m, double* mean):
     """Turn the images of the cubature points into their mean and a stack of their covariance.
 
     On entry, rows j and n + j of the 2n×m array are f(x + √n R[j]) and f(x - √n R[j]), with any
@@ -81,7 +82,7 @@ cdef void fold_points(double* points, int n, int m, double* mean) noexcept nogil
             points[j * m + k] = weight * (points[j * m + k] - 2 * mean[k])
 
 
-cdef double whiten(const double* root, int m, const double* residual, double* out) noexcept nogil:
+cdef double whiten(const double* root, int m, const double* residual, double* out):
     """Solve root' out = residual. Returns the squared Mahalanobis distance."""
     cdef int i, k
     cdef double value, total = 0
@@ -97,7 +98,7 @@ cdef double whiten(const double* root, int m, const double* residual, double* ou
 cdef void correct(
     double* root, int n, double* stack, int rows, int m, const double* residual, double* shift,
     double* work,
-) noexcept nogil:
+):
     """The measurement update: `root` in place, and the change of the mean into `shift`.
 
     `stack` is rows×m: the 2n rows from `fold_points`, then at least m rows of the noise's root. It
@@ -133,7 +134,7 @@ cdef void correct(
             shift[k] += work[i] * cross[i * n + k]
 
 
-cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept nogil:
+cdef void smoother_gain(double* joint, int rows, int n, double* work):
     """Split one prediction for the Rauch-Tung-Striebel smoother.
 
     `joint` is rows×2n with rows >= 2n: the prediction's stack on the left, and on the right the
@@ -156,14 +157,14 @@ cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept n
             row[k] *= factor
 
 
-cdef double wrap_angle(double angle) noexcept nogil:
+cdef double wrap_angle(double angle):
     """Into [-π, π). An angle that is there already is kept to the bit."""
     if -M_PI <= angle < M_PI:
         return angle
     return angle - 2 * M_PI * floor((angle + M_PI) / (2 * M_PI))
 
 
-cdef void turn_arc(double angle, double* along, double* across) noexcept nogil:
+cdef void turn_arc(double angle, double* along, double* across):
     """Where a unit-length arc that turns by `angle` ends: sin(a)/a and (1 - cos a)/a.
 
     Exact through zero: the half-angle form has no cancellation.
