@@ -134,6 +134,23 @@ cdef void correct(
             shift[k] += work[i] * cross[i * n + k]
 
 
+cdef void dissolve_row(double* root, int n, int i):
+    """Rotate row i, which has no pivot, into the rows below: it still speaks of later columns."""
+    cdef int j, k
+    cdef double c, s, length, lower
+    cdef double* row = root + i * n
+    row[i] = 0
+    for j in range(i + 1, n):
+        length = sqrt(root[j * n + j] * root[j * n + j] + row[j] * row[j])
+        if length > 0:
+            c, s = root[j * n + j] / length, row[j] / length
+            for k in range(j, n):
+                lower = root[j * n + k]
+                root[j * n + k] = c * lower + s * row[k]
+                row[k] = c * row[k] - s * lower
+        row[j] = 0
+
+
 cdef void smoother_gain(double* joint, int rows, int n, double* work):
     """Split one prediction for the Rauch-Tung-Striebel smoother.
 
@@ -146,6 +163,12 @@ cdef void smoother_gain(double* joint, int rows, int n, double* work):
     cdef double factor
     cdef double* row
     triangularise(joint, rows, width, work)
+    for i in range(n):
+        factor = 0
+        for j in range(i):
+            factor += fabs(joint[j * width + i])
+        if joint[i * width + i] <= 1e-14 * factor:
+            dissolve_row(joint, width, i)
     for i in range(n - 1, -1, -1):
         row = joint + i * width
         for j in range(i + 1, n):
