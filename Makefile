@@ -1,0 +1,40 @@
+# KIND is kilted, jazzy, system or floor: see scripts/make_env.sh.
+KIND ?= $(if $(ROS_DISTRO),system,kilted)
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready-$(KIND)
+BUILT := $(VENV)/built
+CYTHON := $(shell find ckf_localizer -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: env demo test lint bench bags parameters
+
+env: $(BUILT)
+
+$(READY): setup.py $(wildcard requirements/*.txt) scripts/make_env.sh scripts/build_interfaces.py
+	scripts/make_env.sh $(VENV) $(KIND)
+	@touch $@
+
+$(BUILT): $(READY) $(CYTHON)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	@touch $@
+
+demo: env
+	$(BIN)/python scripts/demo.py
+
+test: env
+	$(BIN)/python -m pytest $(TESTS)
+
+lint: env
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: env
+	$(BIN)/python benchmarks/speed.py
+
+bags: env
+	$(BIN)/python -m ckf_localizer.recordings.simulator rosbags
+
+parameters: env
+	$(BIN)/python scripts/parameter_page.py docs/parameters.md
