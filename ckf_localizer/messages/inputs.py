@@ -71,7 +71,7 @@ def heading(msg: Any) -> Heading:
     absent = covariance[0] == ABSENT and not variance_rad2 > 0
     return Heading(
         stamp_ns(msg.header.stamp),
-        math.nan if absent else _yaw(msg.orientation),
+        math.nan if absent else yaw(msg.orientation),
         variance_rad2,
         msg.header.frame_id,
     )
@@ -91,7 +91,7 @@ def wheel(msg: Any) -> WheelSpeed:
 def initial_pose(msg: Any) -> InitialPose:
     """From geometry_msgs/PoseWithCovarianceStamped. A variance of zero keeps the default."""
     pose, covariance = msg.pose.pose, msg.pose.covariance
-    result = InitialPose(pose.position.x, pose.position.y, _yaw(pose.orientation))
+    result = InitialPose(pose.position.x, pose.position.y, yaw(pose.orientation))
     if covariance[0] or covariance[7]:
         result.position_variance_m2 = float(max(covariance[0], covariance[7]))
     if covariance[35]:
@@ -122,7 +122,7 @@ def _linear_twist(msg: Any) -> tuple[tuple[float, ...], tuple[float, ...] | None
     return _xyz(msg.twist.twist.linear), variance if stated else None
 
 
-def _yaw(quaternion: Any) -> float:
+def yaw(quaternion: Any) -> float:
     """Holds for a quaternion of any length; NaN for the unfilled one of zeros."""
     x, y, z, w = _xyzw(quaternion)
     if not (x or y or z or w):

@@ -1,0 +1,134 @@
+"""What PX4's and ArduPilot's logs share: forward-right-down axes, time since boot, instances."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..navigation.estimate import Array
+from ..navigation.measurements import StaticTransform, Vector
+from . import series
+from .recording import NONE, Recording, RecordingError, Topics, listing
+
+Fields = Mapping[str, Array]  # one message's columns
+_FLU_FROM_FRD = np.array([1.0, -1.0, -1.0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Receiver:
+    """A GNSS receiver's raw output, a row for each solution. NaN is what it did not give."""
+
+    boot_s: Array
+    utc_s: Array
+    fix_type: Array
+    place: Sequence[Array]  # latitude and longitude in degrees, and height
+    above_sea_level: bool
+    sigmas_m: Sequence[Array]  # horizontal and vertical
+    velocity_ned_mps: Sequence[Array]
+    speed_sigma_mps: Array
+    bearing_rad: Array  # of the vehicle, from two antennas
+    bearing_sigma_rad: Array
+    position_frd_m: Vector
+
+    @property
+    def valid(self) -> np.ndarray:
+        return series.status_of_fix_type(self.fix_type) != series.NO_FIX
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inertial:
+    boot_s: Array
+    gyro_frd_radps: Array
+    accel_frd_mps2: Array
+    position_frd_m: Vector
+
+
+def first_field(fields: Fields, *names: str, scale: float = 1.0) -> Array:
+    """The first of a field's names that this version of the log has; else NaN."""
+    for name in names:
+        if name in fields:
+            return fields[name].astype(float) * scale
+    return np.full(len(next(iter(fields.values()))), np.nan)
+
+
+def instance_name(name: str, instance: int) -> str:
+    return f"{name}[{instance}]" if instance else name
+
+
+def fill(
+    recording: Recording, receivers: Mapping[str, Receiver], imus: Mapping[str, Inertial],
+    topics: Topics,
+) -> Recording:  # fmt: skip
+    """The mappings are in order of preference. Velocity and heading are the fixes' receiver's."""
+    if not receivers:
+        raise RecordingError("the log holds no GNSS message, and there is no track without fixes")
+    with_fixes = [name for name, receiver in receivers.items() if receiver.valid.any()]
+    name = _chosen(receivers, topics, "fix", (with_fixes or list(receivers))[0])
+    receiver, mountings = receivers[name], list[StaticTransform]()
+    offset_ns = _utc_offset_ns(receiver, recording)
+
+    def stamps_ns(boot_s: Array) -> series.Stamps:
+        return np.rint(boot_s * 1e6).astype(np.int64) * 1000 + offset_ns
+
+    def frame(child: str, position_frd_m: Vector) -> str:
+        if not any(position_frd_m):
+            return ""
+        position_m = tuple((_FLU_FROM_FRD * position_frd_m).tolist())
+        mountings.append(StaticTransform("base_link", child, position_m, (0.0, 0.0, 0.0, 1.0)))
+        return child
+
+    latitude, longitude, height_m = receiver.place
+    found = {
+        "fix": series.fixes(
+            name, stamps_ns(receiver.boot_s),
+            [latitude, longitude, np.where(receiver.fix_type == 2, np.nan, height_m)],
+            receiver.sigmas_m, series.status_of_fix_type(receiver.fix_type),
+            frame("gps", receiver.position_frd_m),
+        )
+    }  # fmt: skip
+    if receiver.above_sea_level:
+        recording.note("sea_level", "info", "Heights are above sea level, as the log gives them.")
+
+    it = receivers[source := _chosen(receivers, topics, "velocity", name)]
+    kept = it.valid & np.isfinite(it.velocity_ned_mps[0])
+    north, east, down = (axis[kept] for axis in it.velocity_ned_mps)
+    found["velocity"] = series.velocities(
+        source, stamps_ns(it.boot_s[kept]), [east, north, -down], it.speed_sigma_mps[kept]
+    )
+    it = receivers[source := _chosen(receivers, topics, "heading", name)]
+    kept = it.valid & np.isfinite(it.bearing_rad)
+    found["heading"] = series.headings(
+        source, stamps_ns(it.boot_s[kept]), it.bearing_rad[kept], it.bearing_sigma_rad[kept]
+    )
+    if imus:
+        unit = imus[source := _chosen(imus, topics, "imu", next(iter(imus)))]
+        found["imu"] = series.imu(
+            source, stamps_ns(unit.boot_s), unit.gyro_frd_radps * _FLU_FROM_FRD,
+            unit.accel_frd_mps2 * _FLU_FROM_FRD, frame("imu", unit.position_frd_m),
+        )  # fmt: skip
+    return series.fill(recording, found, topics, mountings)
+
+
+def _chosen(names: Mapping[str, object], topics: Topics, sensor: str, default: str) -> str:
+    if topics.get(sensor, NONE) == NONE:
+        return default
+    if (name := topics[sensor].removesuffix("[0]")) not in names:
+        raise RecordingError(
+            f"the log has no {name}; for --{sensor}-topic it has: {listing(names)}"
+        )
+    return name
+
+
+def _utc_offset_ns(receiver: Receiver, recording: Recording) -> int:
+    """One offset for the whole log, so that the sensors' timing stays as it was logged."""
+    offsets_s = (receiver.utc_s - receiver.boot_s)[receiver.valid & (receiver.utc_s > 1e9)]
+    if not len(offsets_s):
+        recording.note("time_base", "info", "The log has no UTC, so times are those since boot.")
+        return 0
+    if offset_ms := round(float(np.median(offsets_s)) * 1e3):
+        recording.note(
+            "time_base", "info", f"Times are UTC: the log's own plus {offset_ms / 1e3:.3f} s."
+        )
+    return offset_ms * 1_000_000

@@ -1,0 +1,120 @@
+"""Which of a bag's topics feeds which sensor."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from ..recording import NONE, Recording, RecordingError, Topics, listing
+from . import types
+from .storage import Channel
+
+NODE_TOPICS = {
+    "fix": "/gps/fix",
+    "imu": "/imu/data",
+    "velocity": "/gps/velocity",
+    "heading": "/gps/heading",
+    "wheel": "/wheel/odometry",
+}
+TYPES = {
+    "fix": (types.FIX,),
+    "imu": (types.IMU,),
+    "velocity": (types.TWIST, types.TWIST_WITH_COVARIANCE),
+    "heading": (types.IMU,),
+    "wheel": (types.ODOMETRY, types.TWIST, types.TWIST_WITH_COVARIANCE),
+}
+_REMEDIES = {  # by package
+    "gps_msgs": "Record the driver's NavSatFix topic, or convert with gps_tools' fix_translator.",
+    "gps_common": "Record the driver's NavSatFix topic, or convert with its fix_translator.",
+    "px4_msgs": "Replay the flight's .ulg log instead, or record mavros' topics.",
+    "ublox_msgs": "Record the driver's `fix` topic.",
+    "nmea_msgs": "Convert it with nmea_navsat_driver's nmea_topic_driver.",
+}
+
+
+def choose(channels: Collection[Channel], named: Topics, recording: Recording) -> dict[str, str]:
+    """A named topic; else the node's; else, for fixes and the IMU, the only one of its type."""
+    chosen = {
+        sensor: "/" + topic.lstrip("/") for sensor, topic in named.items() if topic != NONE
+    }  # fmt: skip
+    for sensor, topic in chosen.items():
+        if topic not in _topics(channels, TYPES[sensor]):
+            raise RecordingError(
+                _wrong_type(channels, topic, sensor)
+                or f"the bag has no message on {topic}; for --{sensor}-topic it has: "
+                f"{listing(_topics(channels, TYPES[sensor]))}"
+            )
+    for sensor, topic in NODE_TOPICS.items():
+        if sensor in named or topic in chosen.values():
+            continue
+        if topic in _topics(channels, TYPES[sensor]):
+            chosen[sensor] = topic
+        elif fault := _wrong_type(channels, topic, sensor):
+            recording.note("wrong_type", "warning", f"Not read: {fault}", sensor=sensor)
+    several = []
+    for sensor in ("fix", "imu"):
+        if sensor not in chosen and sensor not in named:
+            taken = [*chosen.values(), NODE_TOPICS["heading"]]
+            found = [topic for topic in _topics(channels, TYPES[sensor]) if topic not in taken]
+            if len(found) > 1:
+                several.append(f"several {sensor} topics: choose --{sensor}-topic from "
+                               f"{listing(found, 30)}")  # fmt: skip
+            elif found:
+                chosen[sensor] = found[0]
+    if several:
+        raise RecordingError(f"the bag has {'; and '.join(several)}")
+    if "fix" not in chosen:
+        raise RecordingError(_no_fixes(channels))
+    _note_the_rest(channels, chosen, named, recording)
+    return {sensor: chosen[sensor] for sensor in NODE_TOPICS if sensor in chosen}
+
+
+def _topics(channels: Collection[Channel], wanted: Collection[str]) -> list[str]:
+    return sorted({c.topic for c in channels if c.type in wanted and c.encoding in types.ENCODINGS})
+
+
+def _wrong_type(channels: Collection[Channel], topic: str, sensor: str) -> str:
+    """Why a topic cannot serve a sensor; empty if there is no such topic."""
+    for channel in channels:
+        if channel.topic == topic:
+            remedy = _REMEDIES.get(channel.type.partition("/")[0])
+            encoding = "" if channel.encoding in types.ENCODINGS else f" as {channel.encoding}"
+            return (
+                f"{topic} carries {channel.type}{encoding}, not {' or '.join(TYPES[sensor])}. "
+                f"{remedy or f'Name a topic of that type with --{sensor}-topic.'}"
+            )
+    return ""
+
+
+def _no_fixes(channels: Collection[Channel]) -> str:
+    suspects = [c for c in channels if c.type.partition("/")[0] in _REMEDIES]
+    suspects.sort(key=lambda c: not any(word in c.type.lower() for word in ("gps", "fix", "pvt")))
+    for topic in (NODE_TOPICS["fix"], *(channel.topic for channel in suspects)):
+        if fault := _wrong_type(channels, topic, "fix"):
+            return f"the bag has no fixes: {fault}"
+    found = listing(f"{channel.topic} ({channel.type})" for channel in sorted(channels))
+    return f"the bag has no {types.FIX} message, only: {found}"
+
+
+def _note_the_rest(
+    channels: Collection[Channel], chosen: Topics, named: Topics, recording: Recording
+) -> None:
+    if "imu" not in chosen and "imu" not in named:
+        recording.note(
+            "no_imu", "info", f"The bag has no {types.IMU} message, so fixes alone are used.",
+            sensor="imu",
+        )  # fmt: skip
+    unknown = [
+        f"{c.topic} ({c.type})"
+        for c in sorted(channels)
+        if c.encoding not in types.ENCODINGS or c.type not in types.store(c.encoding).types
+    ]
+    if unknown:
+        recording.note("unknown_type", "info", f"Skipped, of unknown type: {listing(unknown)}.")
+    usable = {type_name for wanted in TYPES.values() for type_name in wanted}
+    spare = [topic for topic in _topics(channels, usable) if topic not in chosen.values()]
+    if spare := [topic for topic in spare if not topic.startswith("/truth/")]:
+        recording.note(
+            "unused_topics", "info", f"Not read: {listing(spare)}.",
+            "To use one, name it with --fix-topic, --imu-topic, --velocity-topic, "
+            "--heading-topic or --wheel-topic.",
+        )  # fmt: skip

@@ -1,0 +1,91 @@
+"""Tells a recording's format from its content. A reader is imported only when it is needed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..navigation.measurements import SENSORS
+from .recording import NONE, Recording, RecordingError, Topics, need
+
+_BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
+_BAG_ENDINGS = (".db3", ".mcap", ".zstd", ".bag", ".bag.active")
+_ARCHIVE_MAGICS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
+
+
+def open_recording(
+    path: str | os.PathLike[str],
+    topics: Topics | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> Recording:
+    """Opens a ROS 2 or ROS 1 bag, a KITTI folder, a ULog, a DataFlash log or CSV tables.
+
+    `topics` says where a sensor is read from, or is "none" to leave it out. `columns` does the
+    same for the quantities of a table. Raises RecordingError with one line that names the cause.
+    """
+    path, topics = Path(path), dict(topics or {})
+    if strangers := topics.keys() - set(SENSORS):
+        raise RecordingError(f"{min(strangers)} is none of the sensors {', '.join(SENSORS)}")
+    if topics.get("fix") == NONE:
+        raise RecordingError("the fixes cannot be left out: there is no track without them")
+    try:
+        return _open(path, topics, columns or {})
+    except OSError as error:
+        raise RecordingError(f"{error.filename or path}: {error.strerror or error}") from error
+    except RecordingError as error:
+        raise RecordingError(f"{path}: {error}") from error
+
+
+def format_of(path: Path) -> str:
+    """One of bag, kitti, ulog, dataflash and tables."""
+    if path.is_dir():
+        names = os.listdir(path)
+        if not names:
+            raise RecordingError("the folder is empty")
+        if "metadata.yaml" in names or any(name.endswith(_BAG_ENDINGS) for name in names):
+            return "bag"
+        return "kitti" if "oxts" in names or {"data", "timestamps.txt"} <= set(names) else "tables"
+    if path.exists() and not path.is_file():
+        raise RecordingError("it is a pipe or a device; save its content to a file first")
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise RecordingError("the file is empty")
+    if head.startswith(_BAG_MAGICS) or head.lstrip().startswith(b"rosbag2_bagfile_information"):
+        return "bag"
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return "ulog"
+    if b"\xa3\x95\x80" in head or b"FMT,128,89,FMT" in head.replace(b" ", b""):
+        return "dataflash"
+    if head.startswith(_ARCHIVE_MAGICS):
+        raise RecordingError("it is an archive or a workbook: unpack it, or save it as CSV")
+    if head.startswith(b"version https://git-lfs"):
+        raise RecordingError("it is a Git LFS pointer, not the recording: run `git lfs pull`")
+    return "tables"
+
+
+def _open(path: Path, topics: Topics, columns: Mapping[str, str]) -> Recording:
+    kind = format_of(path)
+    if kind == "tables":
+        from .tables import open_tables
+
+        return open_tables(path, topics, columns)
+    if columns:
+        raise RecordingError("it is no CSV table, so it has no columns to name")
+    if kind == "bag":
+        need("rosbags.highlevel", "reading a bag")
+        from .bags.reader import open_bag
+
+        return open_bag(path, topics)
+    if kind == "kitti":
+        from .kitti import open_kitti
+
+        return open_kitti(path, topics)
+    if kind == "ulog":
+        from .ulog import open_ulog
+
+        return open_ulog(path, topics)
+    from .dataflash import open_dataflash
+
+    return open_dataflash(path, topics)

@@ -1,0 +1,93 @@
+"""IMU samples from the tables that have a gyro, an accelerometer or gravity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...navigation.estimate import Array
+from .. import series
+from ..recording import RecordingError
+from .sheet import Sheet
+
+_G_MPS2 = 9.80665
+_FASTEST_RADPS = 4.0  # few vehicles turn faster for a hundredth of the time
+_LONGEST_GAP_S = 0.5
+
+
+def imu_series(sheets: Mapping[str, Sheet], si: bool, accel_sign: float) -> series.Series | None:
+    """`sheets` is by group: gyro, accel, gravity. `si` says that unstated units are SI."""
+    found = {group: _vectors(sheet, group, si) for group, sheet in sheets.items()}
+    found = {group: pair for group, pair in found.items() if len(pair[0])}
+    lead = next((group for group in ("gyro", "accel") if group in found), None)
+    if not lead:
+        return None
+    rows = found[lead][0]
+    t_s = sheets[lead].t_s[rows]
+    # Phones sample each sensor on a clock of its own; the gyro's suffers most from interpolation.
+    at = {g: _resampled(sheets[g].t_s[known], values, t_s) for g, (known, values) in found.items()}
+    used: list[str] = [group for group in ("accel", "gyro") if group in at]
+    if "accel" in at:
+        if "gravity" in at and np.median(np.linalg.norm(found["accel"][1], axis=1)) < _G_MPS2 / 2:
+            at["accel"] = at["accel"] + at["gravity"]
+            used.append("gravity")
+        at["accel"] = at["accel"] * accel_sign
+    whole = np.isfinite(sum(at[group] for group in used)).all(axis=1)
+    if not whole.any():
+        files = " and ".join(dict.fromkeys(sheets[group].name for group in used))
+        raise RecordingError(f"the times of the IMU's readings in {files} do not overlap")
+    gyro, accel = (at[group][whole] if group in at else None for group in ("gyro", "accel"))
+    one_table = len({sheets[group].name for group in used}) == 1
+    labels = [sheets[g].label(*_axes(g)) if one_table else sheets[g].name for g in used]
+    return series.imu(" ".join(labels), sheets[lead].stamps_ns(rows[whole]), gyro, accel)
+
+
+def _axes(group: str) -> list[str]:
+    return [f"{group}_{axis}" for axis in "xyz"]
+
+
+def _vectors(sheet: Sheet, group: str, si: bool) -> tuple[np.ndarray, Array]:
+    """The rows that have all three axes, and their values in SI units."""
+    columns, units = zip(*map(sheet.raw, _axes(group)), strict=True)
+    values = np.column_stack(columns)
+    rows = np.flatnonzero(np.isfinite(values).all(axis=1))
+    stated = next((unit for unit in units if unit), 1.0 if si or not len(rows) else None)
+    if stated is None:
+        sizes, label = np.linalg.norm(values[rows], axis=1), sheet.label(*_axes(group))
+        if not (guess := _gyro_unit(sizes) if group == "gyro" else _accel_unit(sizes)):
+            raise RecordingError(
+                f"{label} in {sheet.name} look like raw counts: give the factor to "
+                f"{'rad/s' if group == 'gyro' else 'm/s²'} with --column {group}=:FACTOR"
+            )
+        sheet.guesses.append(f"{label} in {guess[0]}")
+        stated = guess[1]
+    return rows, values[rows] * [unit or stated for unit in units]
+
+
+def _gyro_unit(sizes: Array) -> tuple[str, float] | None:
+    """The Localizer checks this against the fixes, and names a wrong guess."""
+    fastest = np.percentile(sizes, 99)
+    if fastest < _FASTEST_RADPS:
+        return "rad/s", 1.0
+    return ("deg/s", math.radians(1)) if fastest < 1000 else None
+
+
+def _accel_unit(sizes: Array) -> tuple[str, float] | None:
+    low, middle, high = np.percentile(sizes, [25, 50, 75])
+    for name, unit in (("g", _G_MPS2), ("mg", _G_MPS2 / 1000)):
+        if abs(middle * unit / _G_MPS2 - 1) < 0.15 and high - low < 0.4 * middle:
+            return name, unit
+    return ("m/s²", 1.0) if middle < 30 else None
+
+
+def _resampled(known_s: Array, values: Array, t_s: Array) -> Array:
+    """NaN beyond the ends and within gaps."""
+    if np.array_equal(known_s, t_s):
+        return values
+    after = np.minimum(np.searchsorted(known_s, t_s), len(known_s) - 1)
+    in_gap = known_s[after] - known_s[np.maximum(after - 1, 0)] > _LONGEST_GAP_S
+    result = np.column_stack([np.interp(t_s, known_s, axis, np.nan, np.nan) for axis in values.T])
+    result[in_gap & (known_s[after] != t_s)] = np.nan
+    return result

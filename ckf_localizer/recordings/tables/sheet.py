@@ -1,0 +1,154 @@
+"""A table's content as quantities over time: one clock, rows in order, units decided."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...navigation.estimate import Array
+from ..recording import Recording, RecordingError, listing
+from ..series import Stamps
+from . import times
+from .names import Column, Unit
+from .table import Table
+
+_RESTART_S, _STRAY_S = 2.5, 600.0
+
+
+class Sheet:
+    """`guesses` collects the units that were not stated, for the reader to tell."""
+
+    def __init__(self, table: Table, recording: Recording, guesses: list[str]) -> None:
+        self.table, self.name, self.guesses = table, table.path.name, guesses
+        self._recording, self._content = recording, table.load()
+        self._faults = [self._content.bad_rows]
+        t_s = self._time_s() if len(self._content.lines) else np.empty(0)
+        self._rows = self._in_order(t_s)
+        self.t_s = t_s[self._rows]
+        if table.has("gyro_x") or table.has("accel_x"):
+            self._spread_repeats()
+
+    def stamps_ns(self, rows: np.ndarray) -> Stamps:
+        """To the microsecond: a float holds no more of a Unix time."""
+        return np.rint(self.t_s[rows] * 1e6).astype(np.int64) * 1000
+
+    def raw(self, quantity: str) -> tuple[Array, Unit]:
+        """Values as written and their stated unit; NaN if there is no such column."""
+        if not (column := self.table.best(quantity)):
+            return np.full(len(self.t_s), np.nan), None
+        return self._values(column)[self._rows], column.unit
+
+    def get(self, quantity: str) -> Array:
+        """For quantities that are in SI units or degrees unless the table says otherwise."""
+        values, unit = self.raw(quantity)
+        return values * unit if isinstance(unit, float) else values
+
+    def label(self, *quantities: str) -> str:
+        return " ".join(c.name.strip() for q in quantities if (c := self.table.best(q)))
+
+    def note_faults(self) -> None:
+        if faults := [fault for fault in self._faults if fault.count]:
+            self._recording.note(
+                "unreadable_rows", "warning",
+                f"{sum(fault.count for fault in faults)} rows or cells of {self.name} "
+                f"cannot be read, and are skipped: {faults[0].first}.", sensor=self.name,
+            )  # fmt: skip
+
+    def _values(self, column: Column) -> Array:
+        values, faults = self._content.values[column], self._content.bad_cells.get(column)
+        if faults and faults.count and not any(faults is known for known in self._faults):
+            if faults.count > np.isfinite(values).sum():
+                raise RecordingError(
+                    f"in {self.name}, {faults.first}, which cannot be read; if that is the wrong "
+                    f"column, name the right one or none with --column {column.quantity}=NAME"
+                )
+            self._faults.append(faults)
+        return values
+
+    def _time_s(self) -> Array:
+        """From the finest of the time columns; of equals, the one that tells the date."""
+        content = self._content
+        found = [c for c in self.table.columns if c.quantity == "time" or c in content.clocks]
+        found = [column for column in found if column.rank < 0] or found
+        if not found:
+            raise RecordingError(
+                f"{self.name} has no time column among {listing(self.table.header, 12)}: name it "
+                "with --column time=NAME"
+            )
+        fineness = {
+            c: len(np.unique(v[np.isfinite(v)])) for c in found for v in [content.values[c]]
+        }
+        finest = [column for column in found if fineness[column] >= 0.9 * max(fineness.values())]
+        column = max(finest, key=lambda c: np.nan_to_num(content.values[c]).max() > 6e8)
+        values = self._values(column)
+        if column in content.clocks:
+            date = self.table.best("date")
+            dated = date and date is not column and np.isfinite(content.values[date]).any()
+            if date and dated and np.nanmax(values) <= 2 * times.DAY_S:
+                return values + self._values(date) // times.DAY_S * times.DAY_S
+            return times.unwrapped(values)
+        if isinstance(column.unit, float):
+            return values * column.unit
+        if not (guess := times.guess_unit(values, self._is_fast())):
+            raise RecordingError(
+                f"the unit of column '{column.name}' in {self.name} cannot be told: give it with "
+                "--column time=:s (or ms, us, ns)"
+            )
+        if not guess[1].startswith("Unix"):
+            self.guesses.append(f"{column.name.strip()} in {guess[1]}")
+        return guess[0]
+
+    def _is_fast(self) -> bool:
+        """Whether the rows come at an IMU's rate: it has an IMU, and no new fix on most rows."""
+        if not any(c.quantity in ("gyro_x", "accel_x", "gravity_x") for c in self.table.columns):
+            return False
+        latitude = self.table.best("latitude")
+        changes = np.abs(np.diff(self._content.values[latitude])) > 0 if latitude else np.zeros(0)
+        return bool(changes.sum() <= 0.6 * len(changes))
+
+    def _in_order(self, t_s: Array) -> np.ndarray:
+        """The rows that have a sound time, oldest first."""
+        sound = np.abs(t_s) < 9e9
+        if sound.any() and np.median(t_s[sound]) > 6e8:
+            sound &= t_s > 6e8  # a logger that does not know the date yet
+        rows = np.flatnonzero(sound)
+        steps_s = np.diff(t_s[rows])
+        away, back = np.abs(steps_s[:-1]) > _STRAY_S, np.abs(steps_s[:-1] + steps_s[1:]) < _STRAY_S
+        rows = np.delete(rows, np.flatnonzero(away & back) + 1)
+        if len(lost := np.setdiff1d(np.flatnonzero(~np.isnan(t_s)), rows)):
+            line = self._content.lines[lost[0]]
+            self._faults[0].add(f"the time on line {line} is far from the others", len(lost))
+        if len(t_s) and not len(rows):
+            raise RecordingError(f"{self.name} has no usable time: check --column time=NAME:UNIT")
+        if np.sum(np.diff(t_s[rows]) < 0) > np.sum(np.diff(t_s[rows]) > 0):
+            rows = rows[::-1]
+        falls = np.flatnonzero(np.diff(t_s[rows]) < -_RESTART_S)
+        # Many falls are a table sorted by something else; a few are two runs that must not mix.
+        for fall in falls if len(falls) < 0.02 * len(rows) else ():
+            before_s, after_s = t_s[rows[: fall + 1]], t_s[rows[fall + 1 :]]
+            shared = (after_s >= before_s.min()) & (after_s <= before_s.max())
+            if min(shared.sum(), (before_s > after_s[0]).sum()) > 10:
+                raise RecordingError(
+                    f"time starts again on line {self._content.lines[rows[fall + 1]]} of "
+                    f"{self.name}: split the file there"
+                )
+        return rows[np.argsort(t_s[rows], kind="stable")]
+
+    def _spread_repeats(self) -> None:
+        """Rows under a coarse clock are taken to be evenly spaced."""
+        distinct_s, firsts = np.unique(self.t_s, return_index=True)
+        if len(distinct_s) > len(self.t_s) / 4 or len(self.t_s) < 8:
+            return
+        if len(distinct_s) < 3 or np.median(np.diff(distinct_s)) > 1.001:
+            raise RecordingError(
+                f"{self.name} has only {len(distinct_s)} different times in {len(self.t_s)} rows; "
+                "a spreadsheet may have rounded them: use the file as it was recorded"
+            )
+        # The first and the last tick hold only part of their rows.
+        rows, period_s = np.arange(len(self.t_s)), np.median(np.diff(distinct_s) / np.diff(firsts))
+        inside = np.clip(rows, firsts[1], firsts[-1])
+        self.t_s = np.interp(inside, firsts, distinct_s) + (rows - inside) * period_s
+        self._recording.note(
+            "coarse_time", "warning",
+            f"Many rows of {self.name} share one time; they are taken to be evenly spaced.",
+            "Log the time to the millisecond.", self.name,
+        )  # fmt: skip

@@ -1,0 +1,103 @@
+"""PX4 ULog: the raw receiver and IMU, never the autopilot's own estimate."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+
+from ..navigation.estimate import Array
+from . import autopilot
+from .autopilot import Fields, Inertial, Receiver, first_field
+from .recording import Recording, RecordingError, Topics, need
+
+# By preference. The default logging profile keeps the later ones at 1 or 2 Hz only.
+_RECEIVERS = ("vehicle_gps_position", "vehicle_gnss", "sensor_gps", "sensor_gnss")
+_IMUS = ("sensor_combined", "vehicle_imu")
+
+
+def open_ulog(path: Path, topics: Topics) -> Recording:
+    pyulog = need("pyulog", "reading a PX4 log")
+    try:
+        with redirect_stdout(io.StringIO()):
+            log = pyulog.ULog(str(path), [*_RECEIVERS, *_IMUS])
+    except OSError:
+        raise
+    except Exception as error:  # pyulog has no error type of its own
+        raise RecordingError(f"the ULog is damaged and cannot be read: {error!r:.100}") from error
+    recording = Recording(path, "PX4 ULog", [path])
+    if log.file_corruption:
+        recording.note("damaged", "warning", "Parts of the log are damaged and were skipped.")
+    receivers, imus = {}, {}
+    for data in sorted(
+        log.data_list, key=lambda d: ([*_RECEIVERS, *_IMUS].index(d.name), d.multi_id)
+    ):
+        name = autopilot.instance_name(data.name, data.multi_id)
+        sane = data.data["timestamp"] < 2**62 // 1000
+        fields = {key.removeprefix("receiver."): column[sane] for key, column in data.data.items()}
+        if data.name in _RECEIVERS:
+            receivers[name] = _receiver(fields, log.initial_parameters)
+        else:
+            imus[name] = _inertial(fields, log.initial_parameters)
+    return autopilot.fill(recording, receivers, imus, topics)
+
+
+def _receiver(fields: Fields, parameters: Mapping[str, float]) -> Receiver:
+    def field(*names: str) -> Array:
+        return first_field(fields, *names)
+
+    def scaled(old: str, scale: float, *new: str) -> Array:
+        """Up to PX4 1.14, positions were integers."""
+        return first_field(fields, old, scale=scale) if old in fields else field(*new)
+
+    ellipsoid_m = scaled("alt_ellipsoid", 1e-3, "altitude_ellipsoid_m", "altitude_ellipsoid")
+    no_ellipsoid = not np.nan_to_num(ellipsoid_m).any()
+    has_velocity = field("vel_ned_valid") != 0
+    offset_m = [np.nan_to_num(field(f"antenna_offset_{axis}")[-1:]).sum() for axis in "xyz"]
+    return Receiver(
+        boot_s=field("timestamp") / 1e6,
+        utc_s=(field("time_utc_usec") - np.nan_to_num(field("timestamp_time_relative"))) / 1e6,
+        fix_type=field("fix_type"),
+        place=[
+            scaled("lat", 1e-7, "latitude_deg", "latitude"),
+            scaled("lon", 1e-7, "longitude_deg", "longitude"),
+            scaled("alt", 1e-3, "altitude_msl_m", "altitude_msl") if no_ellipsoid else ellipsoid_m,
+        ],
+        above_sea_level=no_ellipsoid,
+        sigmas_m=[field("eph"), field("epv")],
+        velocity_ned_mps=[
+            np.where(has_velocity, field(f"vel_{axis[0]}_m_s", f"vel_{axis}"), np.nan)
+            for axis in ("north", "east", "down")
+        ],
+        speed_sigma_mps=field("s_variance_m_s", "speed_accuracy"),  # a sigma, despite its name
+        # Drivers that know no heading once left it at 0 rather than NaN.
+        bearing_rad=np.where(field("heading") != 0, field("heading"), np.nan),
+        bearing_sigma_rad=field("heading_accuracy"),
+        position_frd_m=offset_m if any(offset_m) else _position(parameters, "EKF2_GPS_POS_"),
+    )
+
+
+def _inertial(fields: Fields, parameters: Mapping[str, float]) -> Inertial:
+    def vector(*names: str) -> Array:
+        return np.column_stack(
+            [first_field(fields, *(f"{n}[{k}]" for n in names)) for k in range(3)]
+        )
+
+    def rate(name: str) -> Array:
+        interval_s = first_field(fields, f"{name}_dt", "dt", scale=1e-6)
+        return vector(name) / np.where(interval_s > 0, interval_s, np.nan)[:, None]
+
+    integrated = "delta_angle[0]" in fields
+    return Inertial(
+        boot_s=first_field(fields, "timestamp_sample", "timestamp", scale=1e-6),
+        gyro_frd_radps=rate("delta_angle") if integrated else vector("gyro_rad", "gyro_rad_s"),
+        accel_frd_mps2=rate("delta_velocity") if integrated else vector("accelerometer_m_s2"),
+        position_frd_m=_position(parameters, "EKF2_IMU_POS_"),
+    )
+
+
+def _position(parameters: Mapping[str, float], prefix: str) -> list[float]:
+    return [parameters.get(prefix + axis, 0.0) for axis in "XYZ"]
