@@ -1,0 +1,74 @@
+"""The options that the commands share: which recording, which of its topics, which settings."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..navigation.measurements import SENSORS
+from ..navigation.settings import DECLARATIONS, Settings
+from ..recordings import Recording, open_recording
+from .parameter_file import parse_assignment, read_parameter_file
+
+_FORMATS = "a ROS 2 or ROS 1 bag, KITTI folder, ULog, DataFlash log, CSV file or folder of them"
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser, many: bool = False) -> None:
+    """Gives `args.recording`, or with `many` the list `args.recordings`."""
+    if many:
+        parser.add_argument("recordings", metavar="RECORDING", type=Path, nargs="+", help=_FORMATS)
+    else:
+        parser.add_argument("recording", metavar="RECORDING", type=Path, help=_FORMATS)
+    group = parser.add_argument_group("what to read")
+    for sensor in SENSORS:
+        group.add_argument(
+            f"--{sensor}-topic", metavar="T",
+            help="topic of the fixes" if sensor == "fix" else f"topic for `{sensor}`, or none",
+        )  # fmt: skip
+    group.add_argument(
+        "--column", metavar="QUANTITY=NAME[:UNIT]", action="append", default=[], type=_column,
+        help="a CSV column or its unit, such as time=millis:ms or gyro=:deg/s",
+    )  # fmt: skip
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser, model: bool = True) -> None:
+    group = parser.add_argument_group("settings (the last one given wins; files come first)")
+    for name in ("vehicle", "model") if model else ("vehicle",):
+        group.add_argument(
+            f"--{name}", metavar=name[0].upper(), dest="assignments", action="append", default=[],
+            type=f"{name}:={{}}".format, help=", ".join(DECLARATIONS[name].choices),
+        )  # fmt: skip
+    group.add_argument(
+        "--params", metavar="FILE", action="append", default=[], type=Path,
+        help="a parameter file, as for the node",
+    )  # fmt: skip
+    group.add_argument(
+        "-p", "--param", metavar="NAME:=VALUE", dest="assignments", action="append", default=[],
+        help="one parameter",
+    )  # fmt: skip
+
+
+def recording_from(args: argparse.Namespace, path: Path | None = None) -> Recording:
+    """`args.recording`, or one `path` of `args.recordings`."""
+    topics = {s: topic for s in SENSORS if (topic := getattr(args, f"{s}_topic"))}
+    return open_recording(path or args.recording, topics, dict(args.column))
+
+
+def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
+    """Only what the user set, by dotted name."""
+    parameters: dict[str, Any] = {}
+    for path in args.params:
+        parameters |= read_parameter_file(path)
+    return parameters | dict(map(parse_assignment, args.assignments))
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    return Settings().updated(parameters_from(args))
+
+
+def _column(text: str) -> tuple[str, str]:
+    quantity, equals, name = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"'{text}' is not like time=millis:ms")
+    return quantity.strip().lower(), name
