@@ -1,5 +1,4 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-# cython: legacy_implicit_noexcept=True
 """The steps of the square-root cubature Kalman filter.
 
 Arasaratnam and Haykin, "Cubature Kalman Filters" (2009), Appendix B. The paper stacks the 2n
@@ -12,7 +11,7 @@ from libc.math cimport M_PI, fabs, floor, sin, sqrt
 from libc.string cimport memset
 
 
-cdef void triangularise(double* stack, int rows, int n, double* work):
+cdef void triangularise(double* stack, int rows, int n, double* work) noexcept:
     """Householder QR of a rows×n stack, rows >= n. The root replaces the first n rows.
 
     `work` holds n doubles.
@@ -58,7 +57,7 @@ cdef void triangularise(double* stack, int rows, int n, double* work):
                 pivot[k] = -pivot[k]
 
 
-cdef void fold_points(double* points, int n, int m, double* mean):
+cdef void fold_points(double* points, int n, int m, double* mean) noexcept:
     """Turn the images of the cubature points into their mean and a stack of their covariance.
 
     On entry, rows j and n + j of the 2n×m array are f(x + √n R[j]) and f(x - √n R[j]), with any
@@ -82,7 +81,7 @@ cdef void fold_points(double* points, int n, int m, double* mean):
             points[j * m + k] = weight * (points[j * m + k] - 2 * mean[k])
 
 
-cdef double whiten(const double* root, int m, const double* residual, double* out):
+cdef double whiten(const double* root, int m, const double* residual, double* out) noexcept:
     """Solve root' out = residual. Returns the squared Mahalanobis distance."""
     cdef int i, k
     cdef double value, total = 0
@@ -98,7 +97,7 @@ cdef double whiten(const double* root, int m, const double* residual, double* ou
 cdef void correct(
     double* root, int n, double* stack, int rows, int m, const double* residual, double* shift,
     double* work,
-):
+) noexcept:
     """The measurement update: `root` in place, and the change of the mean into `shift`.
 
     `stack` is rows×m: the 2n rows from `fold_points`, then at least m rows of the noise's root. It
@@ -134,7 +133,7 @@ cdef void correct(
             shift[k] += work[i] * cross[i * n + k]
 
 
-cdef void dissolve_row(double* root, int n, int i):
+cdef void dissolve_row(double* root, int n, int i) noexcept:
     """Rotate row i, which has no pivot, into the rows below: it still speaks of later columns."""
     cdef int j, k
     cdef double c, s, length, lower
@@ -151,7 +150,7 @@ cdef void dissolve_row(double* root, int n, int i):
         row[j] = 0
 
 
-cdef void smoother_gain(double* joint, int rows, int n, double* work):
+cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept:
     """Split one prediction for the Rauch-Tung-Striebel smoother.
 
     `joint` is rows×2n with rows >= 2n: the prediction's stack on the left, and on the right the
@@ -180,14 +179,14 @@ cdef void smoother_gain(double* joint, int rows, int n, double* work):
             row[k] *= factor
 
 
-cdef double wrap_angle(double angle):
+cdef double wrap_angle(double angle) noexcept:
     """Into [-π, π). An angle that is there already is kept to the bit."""
     if -M_PI <= angle < M_PI:
         return angle
     return angle - 2 * M_PI * floor((angle + M_PI) / (2 * M_PI))
 
 
-cdef void turn_arc(double angle, double* along, double* across):
+cdef void turn_arc(double angle, double* along, double* across) noexcept:
     """Where a unit-length arc that turns by `angle` ends: sin(a)/a and (1 - cos a)/a.
 
     Exact through zero: the half-angle form has no cancellation.

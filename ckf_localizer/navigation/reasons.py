@@ -59,6 +59,16 @@ class Ledger:
         """Those that still hold."""
         return [finding for key, finding in self._latest.items() if key in self._active]
 
+    def count(self, sensor: str, reason: str, count: int = 1) -> None:
+        """A negative count takes back a reason that a rewind has changed."""
+        counts = self.counts[sensor]
+        counts[reason] += count
+        if not counts[reason]:
+            del counts[reason]
+
+    def is_active(self, code: str, sensor: str = "") -> bool:
+        return (code, sensor) in self._active
+
     def report(self, finding: Finding) -> None:
         """A condition that holds until it is cleared."""
         key = (finding.code, finding.sensor)

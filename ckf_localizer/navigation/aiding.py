@@ -1,0 +1,192 @@
+"""The optional sensors: GNSS velocity, wheel speed and dual-antenna heading."""
+
+from __future__ import annotations
+
+import math
+
+from . import rotations
+from .bank import Bank
+from .core import VELOCITY, Reading
+from .events import Event, HeadingEvent, Numbers, VelocityEvent, WheelEvent
+from .reasons import FUSED, Innovation
+from .rig import Rewindable, Rig
+from .rotations import ZERO
+from .tracks import Tracks
+from .trust import Gate, Verdict
+
+INDEPENDENT_S = 0.1  # readings closer together than this share their errors
+UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
+DISTRUST_NS = 20 * 10**9
+REMEDIES = {
+    "velocity": "It must be east, north and up in m/s. Check that, and gps.velocity_delay.",
+    "wheel": "Check the sign and the unit of twist.linear.x, and wheel.delay.",
+    "heading": "It must be yaw in radians, 0 at east and counter-clockwise, of a frame in TF.",
+}
+
+
+class Aid(Rewindable):
+    """The pattern that each of them follows: test, gate, fuse, and be dropped if it keeps failing."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig, self.gate = rig, Gate(rig)
+        self.dropped_until_ns = 0
+
+    def copy(self) -> Aid:
+        other = super().copy()
+        other.gate = self.gate.copy()
+        return other
+
+    def crowding(self) -> float:
+        return math.sqrt(max(INDEPENDENT_S / max(self.gate.period_s, 1e-3), 1.0))
+
+    def judge(self, event: Event, bank: Bank, distance: float, measured: Numbers) -> Verdict:
+        """`bank` has just tested the event."""
+        leader, size = bank.members[0], len(measured)
+        verdict = self.gate.judge(self.gate.passes(distance, size), event.stamp_ns)
+        if verdict is Verdict.PASS and event.stamp_ns < self.dropped_until_ns:
+            verdict = Verdict.REFUSE
+        elif self.gate.has_calmed() or 0 < self.dropped_until_ns <= event.stamp_ns:
+            self.dropped_until_ns = 0
+            self.rig.clear("disagrees", event.sensor)
+        if self.rig.keep_innovations:
+            event.innovation = Innovation(
+                event.sensor, event.stamp_ns, "", measured, leader.residual,
+                leader.residual_variance, distance / self.rig.gates[size], leader.log_likelihood,
+            )  # fmt: skip
+        return verdict
+
+    def drop(self, event: Event, miss: str) -> None:
+        self.dropped_until_ns = event.stamp_ns + DISTRUST_NS
+        self.rig.report("disagrees", event.sensor, miss, REMEDIES[event.sensor])
+
+    def refusal(self, event: Event) -> str:
+        return "set_aside" if event.stamp_ns < self.dropped_until_ns else "outlier"
+
+
+class SpeedAid(Aid):
+    """A sensor that measures motion can drag the filter along, so its sum is held to the fixes."""
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.last: tuple[int, Numbers] | None = None
+        self.accel_mps2 = 0.0  # how fast the readings change, smoothed
+        self.smooth_mps: Numbers = ZERO
+
+    def lag_sigma_mps(self, stamp_ns: int, values: Numbers) -> float:
+        """What an untold delay would make of the present acceleration."""
+        if self.last is None:
+            self.last = (stamp_ns, values)
+        last_ns, smooth = self.last
+        share = min((stamp_ns - last_ns) * 1e-9 / UNTOLD_DELAY_S, 1.0)
+        self.last = (
+            stamp_ns,
+            tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
+        )
+        return math.dist(smooth, values) * 1.0
+
+    def conclude(self, event: Event, verdict: Verdict, banks: list[Bank]) -> str:
+        if verdict is Verdict.PASS:
+            for bank in banks:
+                bank.fuse(weight=0.0 if bank.aligned and event.sensor == "wheel" else 1.0)
+            return FUSED
+        if verdict is Verdict.OVERDUE:
+            self.drop(event, f"{math.hypot(*banks[0].members[0].residual):.1f} m/s")
+        return self.refusal(event)
+
+
+class VelocityAid(SpeedAid):
+    def fuse(self, tracks: Tracks, event: VelocityEvent) -> str:
+        lag_mps = 0.5 * self.lag_sigma_mps(event.stamp_ns, event.plane_mps)
+        sigma_mps = math.hypot(event.plane_sigma_mps, lag_mps) * self.crowding()
+        distances = self._test(tracks, Reading.VELOCITY_PLANE, event.plane_mps, sigma_mps)
+        # Against an IMU that has not proved itself, coasting is a second opinion.
+        distance = distances[0] if tracks.imu_is_proven else min(distances)
+        verdict = self.judge(event, tracks.active[0], distance, event.plane_mps)
+        outcome = self.conclude(event, verdict, tracks.active)
+        if outcome == FUSED and event.up_mps is not None:
+            sigma_mps = event.up_sigma_mps * self.crowding()
+            if self.gate.passes(
+                self._test(tracks, Reading.VELOCITY_UP, (event.up_mps,), sigma_mps)[0], 1
+            ):
+                for bank in tracks.active:
+                    bank.fuse(weight=0.0)
+        return outcome
+
+    def _test(self, tracks: Tracks, reading: int, values: Numbers, sigma_mps: float) -> list[float]:
+        lever_m, noise = self.rig.geometry.imu_to_antenna_m, (sigma_mps,) * len(values)
+        return [
+            bank.test(reading, values, noise, ZERO if bank is tracks.coasting else lever_m)
+            for bank in tracks.active
+        ]
+
+
+class WheelAid(SpeedAid):
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.forward_mps = 0.0
+
+    def fuse(self, tracks: Tracks, event: WheelEvent) -> str:
+        self.forward_mps = forward_mps = event.forward_mps
+        lag_mps = self.lag_sigma_mps(event.stamp_ns, (forward_mps,))
+        sigma_mps = math.hypot(event.sigma_mps, lag_mps, 0.02 * forward_mps) * self.crowding()
+        banks = [bank for bank in tracks.active if self._suits(tracks, bank, forward_mps)]
+        if not banks or banks[0] is not tracks.active[0]:
+            return "no_direction"
+        distances = []
+        for bank in banks:
+            if bank is not tracks.coasting:
+                distance = bank.test(
+                    Reading.WHEEL, (forward_mps,), (sigma_mps,), event.lever_base_m
+                )
+            elif forward_mps:
+                distance = bank.test(Reading.SPEED, (abs(forward_mps),), (2 * sigma_mps,))
+            else:
+                distance = bank.test(Reading.STATES, (0.0, 0.0), (2 * sigma_mps,) * 2, (VELOCITY,))
+            distances.append(distance)
+        return self.conclude(
+            event, self.judge(event, banks[0], distances[0], (forward_mps,)), banks
+        )
+
+    def _suits(self, tracks: Tracks, bank: Bank, forward_mps: float) -> bool:
+        """Without an attitude, a speed says something only once the course is known."""
+        if bank is not tracks.coasting:
+            return True
+        speed_mps, sigma_mps = bank.members[0].speed
+        return not forward_mps or speed_mps > 2 * sigma_mps
+
+
+class HeadingAid(Aid):
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.latest: tuple[int, float, float] | None = None  # stamp, yaw of the base, sigma
+        self.doubted = False  # the fixes have contradicted a yaw that came from it
+
+    def fuse(self, tracks: Tracks, event: HeadingEvent) -> str:
+        x, y, _ = event.axis_base
+        yaw_rad = rotations.wrap(event.yaw_rad - math.atan2(y, x))
+        bank = tracks.active[0]
+        if bank is tracks.coasting:
+            if self.doubted:
+                return "set_aside"
+            self.latest = (event.stamp_ns, yaw_rad, event.sigma_rad)
+            return FUSED
+        if self.doubted and not bank.aligned:
+            return "set_aside"
+        noise = (event.sigma_rad * self.crowding(),)
+        distance = bank.test(Reading.YAW_ERROR, (0.0,), noise, (*event.axis_base, event.yaw_rad))
+        verdict = self.judge(event, bank, distance, (event.yaw_rad,))
+        if verdict is Verdict.REFUSE:
+            return self.refusal(event)
+        if verdict is Verdict.PASS:
+            bank.fuse(weight=0.0 if bank.aligned else 1.0)
+            self.doubted = False
+        else:
+            miss = f"{abs(math.degrees(bank.members[0].residual[0])):.0f}°"
+            if self.doubted:
+                self.drop(event, miss)
+                return "set_aside"
+            self.rig.announce("gave_way", "heading", "the yaw", miss)
+            bank.set_yaw(yaw_rad, event.sigma_rad)
+            self.gate.give_way()
+        self.latest = (event.stamp_ns, yaw_rad, event.sigma_rad)
+        return FUSED

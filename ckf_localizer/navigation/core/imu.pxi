@@ -1,0 +1,232 @@
+# The recent IMU samples, in base axes, and their integral over a stretch of time.
+
+cdef double VIBRATION_TIME_S = 1.0
+cdef double ACTIVITY_TIME_S = 3.0
+cdef double RATE_TIME_S = 0.1
+cdef double GAP_S = 0.15  # between samples this far apart, the motion is guessed
+cdef Py_ssize_t MAX_RATE_HZ = 5000
+
+
+cdef struct Sample:
+    int64_t stamp_ns
+    Vec gyro, accel
+    double gyro_vibration, accel_vibration  # sample-to-sample scatter, as squared densities
+    double gyro_scatter  # the gyro's again, as the variance of one sample
+    Vec gyro_activity  # mean square rate lately
+
+
+cdef struct Increment:
+    # From a filter's stamp to `end_ns`, in map axes, with the filter's own biases removed.
+    int64_t end_ns
+    double duration_s
+    Quat attitude  # at the end
+    Vec velocity, position  # integrals of specific force
+    Vec axes[3]  # integral of each base axis: what a unit bias adds
+    Vec angle  # integral of the rate, in base axes
+    Vec rate  # at the end, in base axes
+    double rate_variance  # of one gyro sample
+    double gyro_vibration, accel_vibration  # integrals
+    double gyro_square, accel_square  # integrals of the squared rate and acceleration
+    Vec gap_angle_variance
+    double gap_velocity_variance
+
+
+cdef class ImuBuffer:
+    """Finite samples with rising stamps."""
+
+    cdef Sample* samples
+    cdef Py_ssize_t first, end, capacity
+
+    def __dealloc__(self):
+        PyMem_Free(self.samples)
+
+    def __len__(self):
+        return self.end - self.first
+
+    @property
+    def oldest_ns(self):
+        return self.samples[self.first].stamp_ns if self.end > self.first else 0
+
+    @property
+    def newest_ns(self):
+        return self.samples[self.end - 1].stamp_ns if self.end > self.first else 0
+
+    def push(
+        self, int64_t stamp_ns, double gx, double gy, double gz, double ax, double ay, double az
+    ):
+        """Add a sample. False if it is not later than the last, or over the rate limit."""
+        cdef Py_ssize_t count = self.end - self.first
+        if count and stamp_ns <= self.samples[self.end - 1].stamp_ns:
+            return False
+        if count >= MAX_RATE_HZ and stamp_ns - self.samples[self.end - MAX_RATE_HZ].stamp_ns < 1e9:
+            return False
+        if self.end == self.capacity:
+            self._make_room()
+        cdef Sample* sample = self.samples + self.end
+        memset(sample, 0, sizeof(Sample))
+        sample.stamp_ns, sample.gyro, sample.accel = stamp_ns, vec(gx, gy, gz), vec(ax, ay, az)
+        if count >= 2:
+            measure_vibration(sample, count)
+        self.end += 1
+        return True
+
+    def forget_before(self, int64_t stamp_ns):
+        if self.end > self.first:
+            self.first = max(self.first, self.after(stamp_ns) - 1)
+
+    def gap_at(self, int64_t stamp_ns):
+        """Seconds between the samples around the stamp; past the newest, minus the time since."""
+        cdef Py_ssize_t i = self.after(stamp_ns - 1)
+        if self.end == self.first:
+            return -INFINITY
+        if i == self.end:
+            return (self.samples[i - 1].stamp_ns - stamp_ns) * 1e-9
+        if i == self.first:
+            return (self.samples[i].stamp_ns - stamp_ns) * 1e-9
+        return (self.samples[i].stamp_ns - self.samples[i - 1].stamp_ns) * 1e-9
+
+    def mean(self, int64_t start_ns, int64_t end_ns):
+        """Mean gyro and accelerometer in (start, end], as six numbers; None if there are none."""
+        cdef Vec gyro, accel
+        if not self._mean(start_ns, end_ns, &gyro, &accel):
+            return None
+        return gyro.x, gyro.y, gyro.z, accel.x, accel.y, accel.z
+
+    def unrest(self, int64_t end_ns, int64_t block_ns, int blocks):
+        """How far the means of short blocks stray from their own mean: RMS of gyro and accel.
+
+        Blocks average an idling engine away but not the sway of a moving vehicle.
+        """
+        cdef Vec gyro, accel, gyro_sum = vec(0, 0, 0), accel_sum = vec(0, 0, 0)
+        cdef double gyro_square = 0, accel_square = 0, count = 0
+        cdef int k
+        for k in range(blocks):
+            if self._mean(end_ns - (k + 1) * block_ns, end_ns - k * block_ns, &gyro, &accel):
+                gyro_sum, accel_sum = add(gyro_sum, gyro), add(accel_sum, accel)
+                gyro_square += dot(gyro, gyro)
+                accel_square += dot(accel, accel)
+                count += 1
+        if count < max(2, blocks - 1):
+            return INFINITY, INFINITY
+        return (
+            sqrt(fmax(0, gyro_square - dot(gyro_sum, gyro_sum) / count) / (count - 1)),
+            sqrt(fmax(0, accel_square - dot(accel_sum, accel_sum) / count) / (count - 1)),
+        )
+
+    cdef bint _mean(self, int64_t start_ns, int64_t end_ns, Vec* gyro, Vec* accel) noexcept:
+        cdef Py_ssize_t i = self.after(start_ns), count = 0
+        gyro[0] = accel[0] = vec(0, 0, 0)
+        while i < self.end and self.samples[i].stamp_ns <= end_ns:
+            gyro[0] = add(gyro[0], self.samples[i].gyro)
+            accel[0] = add(accel[0], self.samples[i].accel)
+            i, count = i + 1, count + 1
+        if count:
+            gyro[0], accel[0] = times(gyro[0], 1.0 / count), times(accel[0], 1.0 / count)
+        return count > 0
+
+    cdef Py_ssize_t after(self, int64_t stamp_ns) noexcept:
+        """Index of the first sample later than the stamp, or `end`."""
+        cdef Py_ssize_t low = self.first, high = self.end, middle
+        while low < high:
+            middle = (low + high) // 2
+            if self.samples[middle].stamp_ns > stamp_ns:
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    cdef int _make_room(self) except -1:
+        cdef Py_ssize_t count = self.end - self.first, capacity = 2 * count + 256
+        cdef Sample* moved = <Sample*> PyMem_Malloc(capacity * sizeof(Sample))
+        if moved == NULL:
+            raise MemoryError
+        if count:
+            memcpy(moved, self.samples + self.first, count * sizeof(Sample))
+        PyMem_Free(self.samples)
+        self.samples, self.first, self.end, self.capacity = moved, 0, count, capacity
+        return 0
+
+
+cdef void measure_vibration(Sample* now, Py_ssize_t count) noexcept:
+    """Second differences see noise and vibration, but hardly the motion."""
+    cdef Sample* last = now - 1
+    cdef Sample* before = now - 2
+    cdef double dt = fmin((now.stamp_ns - before.stamp_ns) * 0.5e-9, GAP_S)
+    cdef double share = fmax(dt / VIBRATION_TIME_S, 1.0 / (count - 1))
+    cdef Vec gyro = add_times(add(now.gyro, before.gyro), last.gyro, -2)
+    cdef Vec accel = add_times(add(now.accel, before.accel), last.accel, -2)
+    cdef double density = dt / 18  # three axes, and white noise shows six times over
+    now.gyro_vibration = (1 - share) * last.gyro_vibration + share * density * dot(gyro, gyro)
+    now.accel_vibration = (1 - share) * last.accel_vibration + share * density * dot(accel, accel)
+    now.gyro_scatter = (1 - share) * last.gyro_scatter + share * dot(gyro, gyro) / 18
+    now.gyro_activity = add_times(
+        last.gyro_activity, sub(each_times(now.gyro, now.gyro), last.gyro_activity),
+        dt / ACTIVITY_TIME_S,
+    )
+
+
+cdef void begin_increment(Increment* total, const Belief* belief) noexcept:
+    memset(total, 0, sizeof(Increment))
+    total.end_ns, total.attitude = belief.stamp_ns, belief.attitude
+
+
+cdef void extend_increment(Increment* total, const Belief* belief, ImuBuffer imu, int64_t end_ns) noexcept:
+    """Integrate on to `end_ns`: straight lines between samples, the nearest sample beyond them."""
+    if imu.end == imu.first:
+        return
+    cdef Py_ssize_t i = imu.after(total.end_ns)
+    cdef int64_t stop_ns
+    while total.end_ns < end_ns:
+        stop_ns = min(end_ns, imu.samples[i].stamp_ns) if i < imu.end else end_ns
+        integrate_between(
+            total, belief, imu.samples + max(i - 1, imu.first), imu.samples + min(i, imu.end - 1),
+            stop_ns,
+        )
+        i += 1
+
+
+cdef void integrate_between(
+    Increment* total, const Belief* belief, const Sample* left, const Sample* right, int64_t stop_ns
+) noexcept:
+    cdef double dt = (stop_ns - total.end_ns) * 1e-9
+    cdef double spacing = (right.stamp_ns - left.stamp_ns) * 1e-9
+    cdef double share = ((total.end_ns - left.stamp_ns) * 1e-9 + dt / 2) / spacing if spacing else 0
+    cdef Vec factor = each_times(belief.gyro_factor, add(vec(1, 1, 1), load(belief.x + GYRO_SCALE)))
+    cdef Vec bias = load(belief.x + GYRO_BIAS)
+    cdef Vec gyro_step = sub(right.gyro, left.gyro), accel_step = sub(right.accel, left.accel)
+    cdef Vec rate = sub(each_times(factor, add_times(left.gyro, gyro_step, share)), bias)
+    cdef Vec accel = sub(add_times(left.accel, accel_step, share), load(belief.x + ACCEL_BIAS))
+    cdef Quat half = from_rotation_vector(times(rate, dt / 2))
+    cdef Quat middle = compose(total.attitude, half)
+    cdef Vec axis_x = rotate(middle, vec(1, 0, 0)), axis_y = rotate(middle, vec(0, 1, 0))
+    cdef Vec axis_z = cross(axis_x, axis_y)
+    cdef Vec force = add_times(add_times(times(axis_x, accel.x), axis_y, accel.y), axis_z, accel.z)
+    cdef Vec motion = vec(force.x, force.y, force.z - belief.gravity)
+
+    total.attitude = compose(middle, half)
+    total.position = add_times(add_times(total.position, total.velocity, dt), force, dt * dt / 2)
+    total.velocity = add_times(total.velocity, force, dt)
+    total.axes[0] = add_times(total.axes[0], axis_x, dt)
+    total.axes[1] = add_times(total.axes[1], axis_y, dt)
+    total.axes[2] = add_times(total.axes[2], axis_z, dt)
+    total.angle = add_times(total.angle, rate, dt)
+    total.rate = sub(each_times(factor, right.gyro), bias)
+    total.rate_variance = right.gyro_scatter
+    total.gyro_vibration += right.gyro_vibration * dot(factor, factor) / 3 * dt
+    total.accel_vibration += right.accel_vibration * dt
+    total.gyro_square += dot(rate, rate) * dt
+    total.accel_square += dot(motion, motion) * dt
+    if spacing > GAP_S:  # what went unseen is taken to be like the motion on either side
+        gyro_step = add_times(each_times(gyro_step, gyro_step), left.gyro_activity, spacing)
+        total.gap_angle_variance = add_times(total.gap_angle_variance, gyro_step, spacing * dt / 12)
+        total.gap_velocity_variance += (dot(accel_step, accel_step) + spacing) * spacing * dt / 12
+    total.duration_s += dt
+    total.end_ns = stop_ns
+
+
+cdef void smooth_rates(Belief* belief, const Increment* imu) noexcept:
+    """Lever arms and skew act through the rate and the force; one sample of those is too noisy."""
+    cdef double dt = imu.duration_s, share = fmin(dt / RATE_TIME_S, 1)
+    if dt > 0:
+        belief.rate = add_times(times(belief.rate, 1 - share), imu.angle, share / dt)
+        belief.force = add_times(times(belief.force, 1 - share), imu.velocity, share / dt)

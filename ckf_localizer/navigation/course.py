@@ -1,0 +1,62 @@
+"""The best yaw there is without an IMU: one that was told or last known, or else the course."""
+
+from __future__ import annotations
+
+import math
+
+from .core import VELOCITY, YAW, Filter
+from .events import Numbers
+from .rig import Rewindable, Rig
+
+UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
+UNSEEN_TURN_RADPS = 0.5  # how fast a vehicle may turn without its course showing it
+REVERSING_SHARE = 0.1
+
+
+class Course(Rewindable):
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.known: tuple[int, float, float] | None = None  # stamp, yaw, sigma
+        self.yaw_rad, self.variance = 0.0, UNKNOWN_YAW_VARIANCE
+
+    def tell(self, stamp_ns: int, yaw_rad: float, sigma_rad: float) -> None:
+        self.known, self.yaw_rad = (stamp_ns, yaw_rad, sigma_rad), yaw_rad
+
+    def remember(self, stamp_ns: int, driven: Filter) -> None:
+        self.tell(stamp_ns, driven.yaw, driven.sigma(YAW))
+
+    def told(self, stamp_ns: int) -> tuple[float, float] | None:
+        """Yaw and sigma, while they are fresh enough to start from."""
+        if self.known is None:
+            return None
+        sigma_rad = self._aged_sigma_rad(self.known, stamp_ns)
+        return (self.known[1], sigma_rad) if sigma_rad < 0.6 else None
+
+    def follow(self, coasting: Filter, wheel_mps: float | None) -> None:
+        vehicle, (speed_mps, sigma_mps) = self.rig.vehicle, coasting.speed
+        self.variance = UNKNOWN_YAW_VARIANCE
+        if speed_mps < max(1.5 * sigma_mps, 0.1):
+            return
+        sign = -1.0 if wheel_mps and wheel_mps < 0 else 1.0
+        self.yaw_rad = math.atan2(
+            sign * coasting.mean(VELOCITY + 1), sign * coasting.mean(VELOCITY)
+        )
+        if vehicle.points_ahead:
+            crab_rad = 0.3 if vehicle.flies else 0.05
+            self.variance = (sigma_mps / speed_mps) ** 2 + crab_rad**2
+            if not wheel_mps and speed_mps < vehicle.reverse_mps:
+                self.variance += REVERSING_SHARE * math.pi**2
+
+    def view(self, stamp_ns: int) -> Numbers:
+        """For `mixed_estimate`. Roll and pitch are not known, and given as level."""
+        yaw_rad, variance = self.yaw_rad, self.variance
+        if self.known and (aged := self._aged_sigma_rad(self.known, stamp_ns) ** 2) < variance:
+            yaw_rad, variance = self.known[1], aged
+        tilt_sigma_rad = 0.15 if self.rig.vehicle.wheeled else 0.4
+        rate_variance = 0.01 if self.rig.vehicle.wheeled else UNSEEN_TURN_RADPS**2
+        lever_m = self.rig.geometry.antenna_to_base_m
+        return (*lever_m, yaw_rad, tilt_sigma_rad**2, variance, rate_variance)
+
+    @staticmethod
+    def _aged_sigma_rad(known: tuple[int, float, float], stamp_ns: int) -> float:
+        return math.hypot(known[2], UNSEEN_TURN_RADPS * (stamp_ns - known[0]) * 1e-9)

@@ -1,0 +1,166 @@
+"""Fusing the horizontal, or the vertical, part of the fixes into every bank."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from .core import DRIFT, JUMP, POSITION, VELOCITY, Reading
+from .events import Numbers, Part
+from .fix_noise import FixNoise
+from .reasons import FUSED
+from .rig import Rewindable, Rig
+from .rotations import ZERO
+from .trust import Gate, Verdict
+
+if TYPE_CHECKING:
+    from .tracks import Tracks
+
+OUTLIER = "outlier"
+RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another kind of solution
+RELEARNED = 1.15
+
+
+class FixChannel(Rewindable):
+    """A fix far outside the gate opens a jump: a free offset between the fixes and the track.
+
+    While the fixes keep that offset their shape still steers the filter, but they do not move it.
+    The jump ends when they come back, or when the gate's patience ends and the track goes to them.
+    """
+
+    def __init__(self, rig: Rig, axes: range) -> None:
+        self.rig, self.axes = rig, axes
+        self.reading = Reading.FIX_HEIGHT if len(axes) == 1 else Reading.FIX_PLANE
+        self.gate, self.noise = Gate(rig), FixNoise()
+        self.stated_sigma_m = 0.0
+        self.jump_ns = 0  # of the last fix that fitted the jump
+        self.switches = 0.0  # recent share of fixes that went back to an earlier jump
+        self.distance = 0.0  # of the last fix: its test, its residual and that one's variance
+        self.residual_m: Numbers = ()
+        self.variance_m2: Numbers = ()
+        self.log_likelihoods: list[float] = []  # of the last fix, for each bank
+
+    def copy(self) -> FixChannel:
+        other = super().copy()
+        other.gate, other.noise = self.gate.copy(), self.noise.copy()
+        return other
+
+    def white_sigma_m(self, part: Part) -> float:
+        return part.sigma_m * math.sqrt(self.noise.white_share)
+
+    def fuse(self, tracks: Tracks, stamp_ns: int, part: Part) -> str:
+        self._fit_drift(tracks, part)
+        white_m = self.white_sigma_m(part)
+        noise = tuple([white_m * value for value in part.shape])
+        size, in_jump = len(self.axes), bool(self.gate.refused_since_ns)
+        leader = tracks.active[0].members[0]
+        distances = self._test(tracks, part, noise, 0.0)
+        self.distance = distances[0]
+        self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
+        fits = self.gate.passes(distances[0], size)
+        agrees = fits or self._is_within_reason(tracks, part, distances)
+        fits_jump = False
+        if self.jump_ns and (in_jump or not agrees) and stamp_ns - self.jump_ns < 10 * 10**9:
+            jump_distance = self._test(tracks, part, noise, 1.0)[0]
+            fits_jump = self.gate.passes(jump_distance, size) and jump_distance < distances[0]
+            agrees = agrees and not fits_jump
+            if agrees:
+                self._test(tracks, part, noise, 0.0)
+        verdict = self.gate.judge(agrees, stamp_ns)
+        if not fits_jump:
+            self.noise.learn(stamp_ns, part, self.residual_m)
+        self.switches += ((fits_jump and not in_jump) - self.switches) / 30
+
+        if agrees:
+            if not fits:
+                self._widen(tracks, part, noise, DRIFT)
+            self.log_likelihoods = [bank.fuse() for bank in tracks.active]
+            return FUSED
+        if not fits_jump:
+            self._open_jump(tracks, part, noise, in_jump)
+        self.jump_ns = stamp_ns
+        self.log_likelihoods = [bank.fuse(weight=float(fits_jump)) for bank in tracks.active]
+        if not fits_jump:
+            self.log_likelihoods = []
+        if verdict is Verdict.OVERDUE:
+            self._give_way(tracks)
+            return FUSED
+        return OUTLIER
+
+    def _test(self, tracks: Tracks, part: Part, noise: Numbers, jump: float) -> list[float]:
+        driven = (*self.rig.geometry.imu_to_antenna_m, jump)
+        return [
+            bank.test(
+                self.reading, part.values_m, noise,
+                (*ZERO, jump) if bank is tracks.coasting else driven,
+            )
+            for bank in tracks.active
+        ]  # fmt: skip
+
+    def _is_within_reason(self, tracks: Tracks, part: Part, distances: list[float]) -> bool:
+        """Outside the filter's gate, but within the fix's own stated error, or the IMU's fault."""
+        size = len(self.axes)
+        stated = sum(
+            residual**2 / (variance + part.sigma_m**2)
+            for residual, variance in zip(self.residual_m, self.variance_m2, strict=True)
+        )
+        return self.gate.passes(stated, size) or (
+            not tracks.imu_is_proven and self.gate.passes(min(distances), size)
+        )
+
+    def _widen(self, tracks: Tracks, part: Part, noise: Numbers, state: int) -> None:
+        """Make room for the fix in each bank that it surprises: partly drift, partly velocity."""
+        per_s = 0.5 / max(self.gate.period_s, 1.0)
+        for bank, distance in zip(tracks.active, self._test(tracks, part, noise, 0.0), strict=True):
+            if not self.gate.passes(distance, len(self.axes)):
+                along = list(zip(self.axes, bank.members[0].residual, strict=True))
+                bank.change(
+                    noises=(
+                        tuple((state + k, 0.5 * miss_m) for k, miss_m in along),
+                        tuple((VELOCITY + k, 1.0 * per_s * miss_m) for k, miss_m in along),
+                    )
+                )
+        self._test(tracks, part, noise, 0.0)
+
+    def _open_jump(self, tracks: Tracks, part: Part, noise: Numbers, again: bool) -> None:
+        size_m = math.hypot(*self.residual_m)
+        forget = tuple((JUMP + k, JUMP + k, -1.0) for k in self.axes)
+        noises = tuple(((JUMP + k, 100 * size_m),) for k in self.axes)
+        for bank in tracks.active:
+            bank.change(forget, noises)
+        self._test(tracks, part, noise, 1.0)
+
+    def _give_way(self, tracks: Tracks) -> None:
+        size_m = math.hypot(*self.residual_m)
+        what = "the position" if len(self.axes) == 2 else "the height"
+        self.rig.announce("gave_way", "fix", what, f"{size_m:.1f} m")
+        moved = tuple((POSITION + k, JUMP + k, 1.0) for k in self.axes)
+        # The velocity may be what went wrong.
+        speed_mps = min(size_m / self.rig.settings.gate_patience, 3.0)
+        for bank in tracks.active:
+            bank.change(moved, tuple(((VELOCITY + k, speed_mps),) for k in self.axes))
+        self.gate.give_way()
+        self.jump_ns = 0
+
+    def _fit_drift(self, tracks: Tracks, part: Part) -> None:
+        """Keep the drift state's size in step with what is stated and what is learned."""
+        old_m = tracks.models.drift_sigma_m[self.axes[0]]
+        new_m = part.sigma_m * math.sqrt(self.noise.drift_share())
+        restated = not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED
+        if not restated and 1 / RELEARNED < new_m / old_m < RELEARNED:
+            return
+        restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED
+        self.stated_sigma_m = part.sigma_m
+        # A new solution has another error. A new split only sees the same error in another light,
+        # so there the position takes over what the drift gives up.
+        keep = min(new_m / old_m, 1.0) ** (2 if restated else 1)
+        fresh_m = math.sqrt(max(new_m**2 - (keep * old_m) ** 2, 0.0))
+        terms = [(DRIFT + k, DRIFT + k, keep - 1) for k in self.axes]
+        if not restated:
+            terms += [(POSITION + k, DRIFT + k, 1 - keep) for k in self.axes]
+        noises = tuple(
+            ((DRIFT + k, fresh_m), (POSITION + k, 0.0 if restated else -fresh_m)) for k in self.axes
+        )
+        for bank in tracks.active:
+            bank.change(tuple(terms), noises)
+        tracks.retune(tracks.models.with_drift(self.axes, new_m))

@@ -1,0 +1,252 @@
+"""The whole estimator at one moment. It takes events in stamp order, and can be copied."""
+
+from __future__ import annotations
+
+import math
+
+from . import rotations
+from .aiding import HeadingAid, VelocityAid, WheelAid
+from .bank import Bank
+from .constraints import Standstill, hold_to_road, prefer_forward
+from .core import POSITION, mixed_estimate
+from .course import Course
+from .events import (
+    Event,
+    FixEvent,
+    HeadingEvent,
+    Numbers,
+    PoseEvent,
+    Tick,
+    VelocityEvent,
+    WheelEvent,
+)
+from .fixes import FixAid
+from .imu_checks import GravityCheck, Trial
+from .models import UNBIASED_TILT_SIGMA_RAD
+from .orientation import OrientationAid
+from .rig import Rewindable, Rig
+
+LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
+LEVELLING_NS = 300_000_000
+LOST_TILT_SIGMA_RAD = 0.5
+LOST_SIGMA_M = 100_000.0
+COAST_STEP_NS = 10**9
+
+
+class Fusion(Rewindable):
+    def __init__(self, rig: Rig, first: FixEvent | PoseEvent) -> None:
+        self.rig, self.stamp_ns = rig, first.stamp_ns
+        self.fixes = FixAid(rig)
+        self.tracks = self.fixes.begin(first)
+        self.velocity, self.wheel, self.heading = VelocityAid(rig), WheelAid(rig), HeadingAid(rig)
+        self.orientation, self.standstill = OrientationAid(rig), Standstill(rig)
+        self.gravity, self.trial, self.course = GravityCheck(rig), Trial(rig), Course(rig)
+        self.tick: Tick | None = None
+        self.checked_ns = 0
+        self.is_lost = self.uses_imu = False
+        self.status, self.view = "aligning", self.course.view(self.stamp_ns)
+
+    def copy(self) -> Fusion:
+        other = super().copy()
+        fields = other.__dict__
+        for name in _PARTS:
+            fields[name] = fields[name].copy()
+        return other
+
+    def apply(self, event: Event) -> str:
+        """Returns the event's outcome."""
+        tracks, stamp_ns = self.tracks, event.stamp_ns
+        self._follow_imu(stamp_ns)
+        if isinstance(event, Tick):
+            outcome = ""
+            self._beat(event)
+        else:
+            for bank in tracks.active:
+                bank.predict(stamp_ns)
+            outcome = self._measure(event)
+        self.stamp_ns = stamp_ns
+        self._take_stock()
+        return outcome
+
+    def packed_estimate(self, stamp_ns: int) -> bytes | None:
+        bank = self.tracks.active[0]
+        members = bank.members
+        if bank.aligned and bank is not self.tracks.coasting and 0:
+            members = members[:1]
+        return mixed_estimate(members, stamp_ns, self.view)
+
+    def _measure(self, event: Event) -> str:
+        tracks = self.tracks
+        if isinstance(event, FixEvent):
+            outcome = self.fixes.fuse(tracks, event)
+            plane = self.fixes.plane
+            self.trial.weigh(tracks, event.stamp_ns, plane.log_likelihoods, self._start_rival)
+            if outcome == "fused":
+                white_m = plane.white_sigma_m(event.plane)
+                self.standstill.watch(tracks, event.stamp_ns, event.plane.values_m, white_m)
+            if not tracks.imu_is_trusted and self.heading.latest:
+                self.heading.doubted = True
+            for bank in tracks.active:
+                tracks.models.tend(bank)
+            return outcome
+        if isinstance(event, VelocityEvent):
+            return self.velocity.fuse(tracks, event)
+        if isinstance(event, WheelEvent):
+            if abs(event.forward_mps) > 0.02 + 2 * event.sigma_mps:
+                self.standstill.rolling_ns = event.stamp_ns
+            return self.wheel.fuse(tracks, event)
+        if isinstance(event, HeadingEvent):
+            outcome = self.heading.fuse(tracks, event)
+            if outcome == "fused" and self.heading.latest:
+                self.course.tell(*self.heading.latest)
+            return outcome
+        assert isinstance(event, PoseEvent)
+        self.course.tell(event.stamp_ns, event.yaw_rad, event.yaw_sigma_rad)
+        if tracks.driven:
+            tracks.driven.set_yaw(event.yaw_rad, event.yaw_sigma_rad)
+        if self.fixes.is_absent(event.stamp_ns):
+            for bank in tracks.active:
+                bank.set_states(POSITION, event.position_m, event.position_sigma_m)
+        return ""
+
+    def _follow_imu(self, stamp_ns: int) -> None:
+        """The driven filter waits through a short gap in the IMU, and ends in a long one."""
+        tracks = self.tracks
+        gap_s = self.rig.imu.gap_at(stamp_ns)
+        present = 0 <= gap_s <= LONGEST_IMU_GAP_S
+        if present != tracks.imu_is_present:
+            if not present:
+                tracks.hand_over()
+            tracks.imu_is_present = present
+            tracks.regroup()
+        if tracks.driven and abs(gap_s) > LONGEST_IMU_GAP_S:
+            self._end_driven("the IMU had a long gap")
+
+    def _end_driven(self, why: str) -> None:
+        self.rig.announce("realigned", "imu", why)
+        self.tracks.hand_over()
+        self.tracks.replace_driven(None)
+        self.trial.acquit()
+
+    def _beat(self, tick: Tick) -> None:
+        rig, tracks, stamp_ns = self.rig, self.tracks, tick.stamp_ns
+        since_ns, self.tick = self.tick.stamp_ns if self.tick else stamp_ns, tick
+        if tracks.driven is None or stamp_ns - self.checked_ns >= 10**9:
+            self._check(stamp_ns)
+        if tick.orientation_enu:
+            by_force = self.gravity.code != "imu_no_gravity"
+            self.orientation.check(tracks, stamp_ns, tick.orientation_enu, by_force)
+        if stamp_ns - tracks.coasting.members[0].stamp_ns > COAST_STEP_NS:
+            tracks.coasting.predict(stamp_ns)
+        for bank in tracks.with_attitude:
+            is_driven = bank is tracks.driven
+            held = (
+                is_driven
+                and rig.settings.motion_standstill
+                and self.standstill.hold(tracks, bank, stamp_ns, since_ns)
+            )
+            if rig.vehicle.wheeled and not held:
+                bank.predict(stamp_ns)
+                hold_to_road(rig, bank)
+            elif stamp_ns - bank.members[0].stamp_ns > 90_000_000:
+                bank.predict(stamp_ns)
+            if rig.vehicle.points_ahead and not bank.aligned:
+                prefer_forward(rig, bank)
+            if is_driven and tick.orientation_enu and 1:
+                self.orientation.fuse(tracks, bank, stamp_ns, tick.orientation_enu)
+            bank.tend_yaws()
+
+    def _check(self, stamp_ns: int) -> None:
+        """Start the driven filter when the IMU allows it, and end it when it is beyond help."""
+        tracks, driven = self.tracks, self.tracks.driven
+        self.checked_ns = stamp_ns
+        allowed = self.gravity.allows(stamp_ns, running=driven is not None)
+        if driven is None:
+            settled = self.rig.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
+            if allowed and settled and tracks.imu_is_present and not self.trial.convicted:
+                tracks.replace_driven(self._start_driven(stamp_ns))
+        elif not allowed:
+            self._end_driven("the accelerometer stopped showing gravity")
+        elif not driven.tilt_sigma() < LOST_TILT_SIGMA_RAD:
+            self._end_driven("roll and pitch had become unknown")
+
+    def _start_rival(self, gyro_factor: Numbers) -> Bank | None:
+        return self._level(self.tracks.coasting.members[0].stamp_ns, 0.0, gyro_factor, 4.0)
+
+    def _start_driven(self, stamp_ns: int) -> Bank | None:
+        orientation = self.tick and self.tick.orientation_enu
+        if self.orientation.is_false or self.orientation.yaw_is_false:
+            orientation = None
+        hint_rad = orientation and self.orientation.yaw_map(self.tracks, orientation)
+        told = self.course.told(stamp_ns)
+        bank = self._level(stamp_ns, hint_rad or 0.0, (1.0, 1.0, 1.0), 1.0)
+        if bank and told:
+            bank.set_yaw(*told)
+        elif bank and hint_rad is not None:
+            if self.rig.settings.imu_orientation == "trust":
+                bank.set_yaw(hint_rad, math.radians(10))
+            else:
+                bank.members[0].log_weight += 3.0
+                bank.normalise()
+        return bank
+
+    def _level(
+        self, stamp_ns: int, first_yaw_rad: float, gyro_factor: Numbers, gyro_doubt: float
+    ) -> Bank | None:
+        """Roll and pitch from the specific force, less what a steady turn adds to it."""
+        rig, coasting = self.rig, self.tracks.coasting
+        mean = rig.imu.mean(stamp_ns - LEVELLING_NS, stamp_ns)
+        if mean is None:
+            return None
+        coasting.predict(stamp_ns)
+        source = coasting.members[0]
+        speed_mps, speed_sigma_mps = source.speed
+        _, pitch_rate, yaw_rate = (a * b for a, b in zip(mean, gyro_factor, strict=False))
+        _, _, _, x, y, z = mean
+        turning = math.hypot(pitch_rate, yaw_rate) / 9.81
+        if rig.vehicle.points_ahead and speed_mps > 2 * speed_sigma_mps:
+            y, z = y - yaw_rate * speed_mps, z + pitch_rate * speed_mps
+            unseen_rad = turning * speed_sigma_mps
+        else:
+            unseen_rad = turning * (speed_mps + speed_sigma_mps)
+        sigma_rad = min(math.hypot(0.1 if rig.vehicle.wheeled else 0.15, unseen_rad), 0.35)
+        has_orientation = bool(self.tick and self.tick.orientation_enu)
+        return self.tracks.models.driven(
+            source, rotations.tilt_of((x, y, z)), sigma_rad, first_yaw_rad, has_orientation,
+            gyro_factor, gyro_doubt,
+        )  # fmt: skip
+
+    def _take_stock(self) -> None:
+        """The status, and what the output needs beyond the leading bank's own states."""
+        tracks, stamp_ns = self.tracks, self.stamp_ns
+        bank = tracks.active[0]
+        leader = bank.members[0]
+        if bank is tracks.coasting:
+            wheel = self.wheel
+            fresh = stamp_ns - wheel.gate.last_ns < 10**9
+            self.course.follow(leader, wheel.forward_mps if fresh else None)
+            self.view = self.course.view(stamp_ns)
+            starting = tracks.imu_is_present and not (
+                tracks.driven or self.gravity.code or self.trial.convicted
+            )
+            self.status, self.uses_imu = "aligning" if starting else "fixes_only", starting
+        else:
+            if bank.aligned:
+                self.course.remember(stamp_ns, leader)
+            self.view = driven_view(self.rig)
+            self.status, self.uses_imu = "ok" if bank.aligned else "aligning", True
+        if self.fixes.is_absent(stamp_ns):
+            self.status = "dead_reckoning"
+            self.fixes.name_absence(stamp_ns)
+            self.is_lost = not leader.sigma(POSITION) < LOST_SIGMA_M
+
+
+def driven_view(rig: Rig) -> Numbers:
+    unbiased = rig.settings.model != "inertial"
+    return (*rig.geometry.imu_to_base_m, 0.0, unbiased * UNBIASED_TILT_SIGMA_RAD**2, 0.0, 1e-8)
+
+
+_PARTS = (
+    "tracks", "fixes", "velocity", "wheel", "heading", "orientation", "standstill", "gravity",
+    "trial", "course",
+)  # fmt: skip

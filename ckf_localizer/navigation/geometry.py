@@ -1,0 +1,130 @@
+"""Where the sensors sit on the vehicle: from parameters, else from static transforms."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from . import rotations
+from .findings import finding
+from .measurements import StaticTransform
+from .reasons import Ledger
+from .rotations import IDENTITY, ZERO, Quaternion, Triple
+from .settings import Settings
+
+MAX_FRAMES = 10_000
+MAX_LEVER_M = 100.0
+TF_WAIT_NS = 3 * 10**9  # /tf_static may well come a little after the first measurements
+_PARAMETERS = {"imu": ", or set imu.rpy_deg", "fix": ", or set gps.lever_arm"}
+
+
+class Pose(NamedTuple):
+    translation_m: Triple = ZERO
+    rotation: Quaternion = IDENTITY
+
+    def then(self, inner: Pose) -> Pose:
+        x, y, z = rotations.rotate(self.rotation, inner.translation_m)
+        here = self.translation_m
+        return Pose(
+            (here[0] + x, here[1] + y, here[2] + z),
+            rotations.compose(self.rotation, inner.rotation),
+        )
+
+    def inverted(self) -> Pose:
+        back = rotations.inverse(self.rotation)
+        return Pose(rotations.rotate(back, rotations.minus(ZERO, self.translation_m)), back)
+
+    def is_near(self, other: Pose) -> bool:
+        turn = rotations.compose(rotations.inverse(self.rotation), other.rotation)
+        distance_m = math.dist(self.translation_m, other.translation_m)
+        return distance_m < 1e-4 and math.hypot(*turn[:3]) < 1e-5
+
+
+class Geometry:
+    """`mounts` holds each sensor's pose in the base frame."""
+
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self._settings, self._ledger = settings, ledger
+        self._parents: dict[str, tuple[str, Pose]] = {}
+        self.frames: dict[str, str] = {}  # of each sensor's latest message
+        self.missing_since_ns: dict[str, int | None] = {}
+        self.mounts = {sensor: Pose() for sensor in ("imu", "fix", "heading", "wheel")}
+        self._resolve()
+
+    def add(self, transform: StaticTransform) -> bool:
+        """True if this moved the IMU or the antenna."""
+        parent, child = transform.parent.lstrip("/"), transform.child.lstrip("/")
+        rotation = rotations.unit(transform.rotation_xyzw)
+        x, y, z = transform.translation_m
+        if rotation is None or not math.isfinite(x + y + z):
+            problem = "it is not a finite translation with a unit quaternion"
+        elif child not in self._parents and len(self._parents) >= MAX_FRAMES:
+            problem = f"there are more than {MAX_FRAMES} frames"
+        else:
+            self._parents[child] = (parent, Pose((x, y, z), rotation))
+            return self._resolve()
+        self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
+        return False
+
+    def use_frame(self, sensor: str, frame_id: str) -> bool:
+        """Note the frame of a sensor's messages. True if this moved the IMU or the antenna."""
+        self.frames[sensor] = frame_id
+        return self._resolve()
+
+    def name_missing(self, stamp_ns: int, patience_ns: int = TF_WAIT_NS) -> None:
+        for sensor, since_ns in list(self.missing_since_ns.items()):
+            if since_ns is None:
+                self.missing_since_ns[sensor] = since_ns = stamp_ns
+            if abs(stamp_ns - since_ns) >= patience_ns:
+                del self.missing_since_ns[sensor]
+                self._ledger.report(
+                    finding(
+                        "missing_frame", sensor, stamp_ns, self.frames[sensor].lstrip("/"),
+                        self._settings.base_frame, _PARAMETERS.get(sensor, ""),
+                    )
+                )  # fmt: skip
+
+    def _resolve(self) -> bool:
+        before = self.mounts
+        self.mounts = {sensor: self._mount(sensor) for sensor in before}
+        imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
+        self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
+        self.imu_to_base_m = rotations.minus(ZERO, imu_m)
+        self.antenna_to_base_m = rotations.minus(ZERO, antenna_m)
+        return not (
+            before["imu"].is_near(self.mounts["imu"])
+            and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
+        )
+
+    def _mount(self, sensor: str) -> Pose:
+        settings = self._settings
+        found = self._in_base(self.frames.get(sensor, "").lstrip("/"))
+        translation_m, rotation = found or Pose()
+        lever_m = {"imu": settings.imu_lever_arm, "fix": settings.gps_lever_arm}.get(sensor)
+        rpy_deg = settings.imu_rpy_deg if sensor == "imu" else ()
+        if lever_m:
+            translation_m = (lever_m[0], lever_m[1], lever_m[2])
+        if rpy_deg:
+            rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
+        if found is None and not (rpy_deg if sensor == "imu" else lever_m):
+            self.missing_since_ns.setdefault(sensor, None)
+        else:
+            self.missing_since_ns.pop(sensor, None)
+            self._ledger.clear("missing_frame", sensor)
+        return Pose(translation_m, rotation)
+
+    def _in_base(self, frame: str) -> Pose | None:
+        base = self._settings.base_frame.lstrip("/")
+        if frame in ("", base):
+            return Pose()
+        (root, pose), (base_root, base_pose) = self._in_root(frame), self._in_root(base)
+        pose = base_pose.inverted().then(pose)
+        return pose if root == base_root and math.hypot(*pose.translation_m) < MAX_LEVER_M else None
+
+    def _in_root(self, frame: str) -> tuple[str, Pose]:
+        pose, seen = Pose(), set()
+        while frame in self._parents and frame not in seen:  # a cycle ends the walk
+            seen.add(frame)
+            frame, step = self._parents[frame]
+            pose = step.then(pose)
+        return frame, pose

@@ -1,0 +1,111 @@
+"""From an IMU message to a finite sample in base axes."""
+
+from __future__ import annotations
+
+import math
+
+from . import rotations
+from .findings import finding
+from .measurements import ImuSample, Vector
+from .reasons import Ledger
+from .rig import Rig
+from .rotations import IDENTITY, Quaternion
+
+MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as being named
+PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
+HOLD_NS = 100_000_000  # a lost value is filled in from the last sample for this long
+MAX_RATE_HZ = 5000
+ONES = (1.0, 1.0, 1.0)
+UP = (0.0, 0.0, 9.80665)
+
+
+class ImuIntake:
+    def __init__(self, rig: Rig, ledger: Ledger) -> None:
+        self._rig, self._ledger = rig, ledger
+        self._last: tuple[float, ...] = ()  # gyro and accelerometer, as sent
+        self._whole_ns = 0  # stamp of the last sample that needed no filling in
+        self._incomplete = False
+        self.remount()
+
+    def remount(self) -> None:
+        settings = self._rig.settings
+        self._mount = self._rig.geometry.mounts["imu"].rotation
+        self._is_plain = (
+            self._mount == IDENTITY
+            and settings.imu_gyro_scale == settings.imu_accel_scale == ONES
+            and not settings.imu_gravity_removed
+        )
+
+    def take(self, sample: ImuSample, stamp_ns: int) -> str:
+        """Put the sample in the buffer. Returns the reason if it is of no use."""
+        gyro, accel = sample.gyro_radps, sample.accel_mps2
+        if gyro is None or accel is None:
+            return self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
+        gx, gy, gz = gyro
+        ax, ay, az = accel
+        if not (
+            abs(gx) + abs(gy) + abs(gz) < PLAUSIBLE_RATE_RADPS
+            and abs(ax) + abs(ay) + abs(az) < PLAUSIBLE_FORCE_MPS2
+        ):
+            if not (mended := self._mended((gx, gy, gz, ax, ay, az), stamp_ns)):
+                lost = "acceleration" if math.hypot(gx, gy, gz) < MOST_RATE else "angular velocity"
+                return self._refuse(stamp_ns, lost)
+            gx, gy, gz, ax, ay, az = mended
+        else:
+            self._whole_ns = stamp_ns
+        self._last = (gx, gy, gz, ax, ay, az)
+        if not self._is_plain:
+            if not (turned := self._in_base(self._last, sample.orientation_xyzw)):
+                return self._refuse(stamp_ns, "orientation, which imu.gravity_removed needs")
+            gx, gy, gz, ax, ay, az = turned
+        if self._incomplete:
+            self._incomplete = False
+            self._ledger.clear("imu_incomplete", "imu")
+        if self._rig.imu.push(stamp_ns, gx, gy, gz, ax, ay, az):
+            return ""
+        if stamp_ns <= self._rig.imu.newest_ns:
+            return "out_of_order"
+        self._ledger.report(finding("over_rate", "imu", stamp_ns, MAX_RATE_HZ))
+        return "over_rate"
+
+    def orientation(self, sample: ImuSample) -> Quaternion | None:
+        """Of the base frame. The exact identity is what an unfilled field looks like."""
+        given = sample.orientation_xyzw
+        if given is None or self._rig.settings.imu_orientation == "ignore":
+            return None
+        attitude = rotations.unit(given)
+        if attitude is None or attitude == IDENTITY:
+            return None
+        return rotations.compose(attitude, rotations.inverse(self._mount))
+
+    def _mended(self, values: tuple[float, ...], stamp_ns: int) -> tuple[float, ...]:
+        """A wild value is a glitch and is held over. If wild ones last, they are the units."""
+        limits = (PLAUSIBLE_RATE_RADPS,) * 3 + (PLAUSIBLE_FORCE_MPS2,) * 3
+        if self._last and 0 <= stamp_ns - self._whole_ns <= HOLD_NS:
+            return tuple(
+                value if abs(value) < limit else last
+                for value, last, limit in zip(values, self._last, limits, strict=True)
+            )
+        finite = math.hypot(*values[:3]) < MOST_RATE and math.hypot(*values[3:]) < MOST_FORCE
+        return values if finite else ()
+
+    def _in_base(self, values: tuple[float, ...], orientation: Vector | None) -> tuple[float, ...]:
+        settings = self._rig.settings
+        gx, gy, gz, ax, ay, az = values
+        kx, ky, kz = settings.imu_gyro_scale
+        gyro = (kx * gx, ky * gy, kz * gz)
+        kx, ky, kz = settings.imu_accel_scale
+        accel = (kx * ax, ky * ay, kz * az)
+        if settings.imu_gravity_removed:
+            if orientation is None or not (attitude := rotations.unit(orientation)):
+                return ()
+            x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
+            accel = (accel[0] + x, accel[1] + y, accel[2] + z)
+        return rotations.rotate(self._mount, gyro) + rotations.rotate(self._mount, accel)
+
+    def _refuse(self, stamp_ns: int, lost: str) -> str:
+        self._whole_ns = self._whole_ns or stamp_ns
+        if not self._incomplete and abs(stamp_ns - self._whole_ns) > 10**9:
+            self._incomplete = True
+            self._ledger.report(finding("imu_incomplete", "imu", stamp_ns, lost))
+        return "invalid"

@@ -1,0 +1,159 @@
+"""The motion models as filters: which states each keeps, how they start, how noisy they are."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from . import core, rotations
+from .bank import MAX_YAWS, YAW_SIGMA_RAD, Bank
+from .core import DRIFT, POSITION, VELOCITY, Filter, Motion, Reading
+from .events import Numbers, Site
+from .rig import Rig
+
+# Each level is this many times noisier than the one below; the fixes decide which is used.
+COAST_STEP, COAST_LEVELS, COAST_ODDS = 3.0, range(-2, 3), -2.0
+DRIVEN_STEP, DRIVEN_LEVELS, DRIVEN_ODDS = 2.5, range(-2, 4), -2.0
+
+GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE = 0.1, 0.3  # most of it averages out
+GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that have no state
+UNBIASED_TILT_SIGMA_RAD = 0.015  # the tilt that an accelerometer bias passes for
+ORIENTATION_TILT_SIGMA_RAD, ORIENTATION_TIME_S = 0.03, 10.0
+ORIENTATION_YAW_WALK = 0.01  # rad/√s
+UNKNOWN_HEIGHT_SIGMA_M = 1000.0
+RESTING_JUMP_SIGMA_M = 1e-3
+
+
+@dataclass(frozen=True)
+class Models:
+    """Makes and tunes filters for the present site and drift of the fixes."""
+
+    rig: Rig
+    site: Site = Site()
+    drift_sigma_m: Numbers = (1.0, 1.0, 1.0)
+
+    def with_drift(self, axes: range, sigma_m: float) -> Models:
+        sigmas = tuple(sigma_m if k in axes else old for k, old in enumerate(self.drift_sigma_m))
+        return replace(self, drift_sigma_m=sigmas)
+
+    def coasting(
+        self, stamp_ns: int, antenna_m: Numbers, antenna_sigma_m: Numbers, speed_sigma_mps: float
+    ) -> Bank:
+        """The coordinated turn from fixes alone. It follows the antenna."""
+        sigmas = self._fix_sigmas(antenna_sigma_m) | {core.TURN_RATE: 0.1}
+        sigmas |= _each(VELOCITY, (speed_sigma_mps, speed_sigma_mps, speed_sigma_mps / 4))
+        if not self.rig.vehicle.flies:
+            sigmas[core.WHEEL_SCALE] = 0.05
+        member = Filter(
+            Motion.COAST, stamp_ns, sigmas, _each(POSITION, antenna_m), self.rig.imu,
+            keep_trail=self.rig.keep_trail,
+        )  # fmt: skip
+        return Bank([self._begin(member)], aligned=True)
+
+    def driven(
+        self, source: Filter, tilt: tuple[float, float], tilt_sigma_rad: float, first_yaw_rad: float,
+        has_orientation: bool, gyro_factor: Numbers = (1.0, 1.0, 1.0), gyro_doubt: float = 1.0,
+    ) -> Bank:  # fmt: skip
+        """The chosen model at every yaw, begun where the coasting filter `source` is."""
+        rig = self.rig
+        antenna_m = [source.mean(POSITION + k) + source.mean(DRIFT + k) for k in range(3)]
+        source.test(Reading.FIX_PLANE, (0.0, 0.0), (1e-3, 1e-3))
+        variance_m2 = source.residual_variance
+        source.test(Reading.FIX_HEIGHT, (0.0,), (1e-3,))
+        antenna_sigma_m = tuple(map(math.sqrt, variance_m2 + source.residual_variance))
+        sigmas = self._fix_sigmas(antenna_sigma_m) | self._sensor_sigmas(
+            has_orientation, gyro_doubt
+        )
+        sigmas |= _each(core.ATTITUDE, (tilt_sigma_rad, tilt_sigma_rad, YAW_SIGMA_RAD))
+        sigmas |= {VELOCITY + k: source.sigma(VELOCITY + k) for k in range(3)}
+        means = {state + k: source.mean(state + k) for state in (DRIFT, VELOCITY) for k in range(3)}
+        motion = Motion.STRAPDOWN if rig.settings.model == "inertial" else Motion.DRIVEN_TURN
+        members = []
+        for k in range(MAX_YAWS):
+            attitude = rotations.from_rpy(*tilt, first_yaw_rad + k * math.tau / MAX_YAWS)
+            lever_m = rotations.rotate(attitude, rig.geometry.imu_to_antenna_m)
+            member = Filter(
+                motion, source.stamp_ns, sigmas,
+                means | _each(POSITION, rotations.minus(antenna_m, lever_m)), rig.imu, attitude,
+                gyro_factor, rig.keep_trail,
+            )  # fmt: skip
+            # The antenna is what is known: a different yaw puts the IMU somewhere else.
+            member.change(((POSITION, core.YAW, lever_m[1]), (POSITION + 1, core.YAW, -lever_m[0])))
+            member.log_weight, member.level = -math.log(MAX_YAWS), 0
+            members.append(self._begin(member))
+        return Bank(members, aligned=False)
+
+    def tend(self, bank: Bank) -> None:
+        """After a fix: let the evidence so far shape the bank."""
+        if not bank.members[0].has(core.YAW):
+            bank.try_levels(COAST_LEVELS, COAST_ODDS, self.tune)
+        elif bank.aligned:
+            bank.try_levels(DRIVEN_LEVELS, DRIVEN_ODDS, self.tune)
+
+    def tune(self, member: Filter) -> None:
+        settings, site = self.rig.settings, self.site
+        member.set_site(site.gravity_mps2, site.grid_scale, site.earth_rate_map)
+        decay = 1 / settings.gps_drift_time
+        for axis, sigma_m in enumerate(self.drift_sigma_m):
+            member.set_walk(DRIFT + axis, sigma_m * math.sqrt(2 * decay), decay)
+        member.set_walk(core.WHEEL_SCALE, 3e-4)
+        if not member.has(core.YAW):
+            scale = COAST_STEP**member.level
+            turn = settings.motion_turn_noise * math.sqrt(scale)
+            member.set_noise((0, 0, 0, 0, 0, 0, scale * settings.motion_accel_noise, turn))
+            return
+        scale = DRIVEN_STEP**member.level
+        gs = scale**1.0
+        member.set_noise((
+            gs * settings.imu_gyro_noise, scale * settings.imu_accel_noise,
+            gs * GYRO_VIBRATION_SHARE, scale * ACCEL_VIBRATION_SHARE,
+            gs * GYRO_DYNAMIC, scale * ACCEL_DYNAMIC, 0, settings.motion_turn_noise,
+        ))  # fmt: skip
+        for axis in range(3):
+            member.set_walk(core.GYRO_BIAS + axis, gs * settings.imu_gyro_bias_walk)
+            member.set_walk(core.ACCEL_BIAS + axis, scale * settings.imu_accel_bias_walk)
+        member.set_walk(core.SKEW, 3e-4)
+        member.set_walk(core.MOUNT, 1e-4)
+        tilt_walk = ORIENTATION_TILT_SIGMA_RAD * math.sqrt(2 / ORIENTATION_TIME_S)
+        for axis in range(2):
+            member.set_walk(core.ORIENTATION_ERROR + axis, tilt_walk, 1 / ORIENTATION_TIME_S)
+        member.set_walk(core.ORIENTATION_ERROR + 2, ORIENTATION_YAW_WALK)
+
+    def _begin(self, member: Filter) -> Filter:
+        """So far `member` holds the antenna as the fixes see it: take their drift out."""
+        member.change(tuple((POSITION + k, DRIFT + k, -1.0) for k in range(3)))
+        self.tune(member)
+        return member
+
+    def _fix_sigmas(self, antenna_sigma_m: Numbers) -> dict[int, float]:
+        return (
+            _each(POSITION, antenna_sigma_m)
+            | _each(DRIFT, self.drift_sigma_m)
+            | _each(core.JUMP, (RESTING_JUMP_SIGMA_M,) * 3)
+        )
+
+    def _sensor_sigmas(self, has_orientation: bool, gyro_doubt: float) -> dict[int, float]:
+        """What a consumer IMU, bolted on by hand, may be off by."""
+        vehicle = self.rig.vehicle
+        sigmas = _each(core.GYRO_BIAS, (0.005 * gyro_doubt,) * 3)
+        sigmas |= {core.ACCEL_BIAS + 2: 0.3}
+        if 0.05:
+            sigmas[core.SKEW] = 0.05
+        if self.rig.settings.model == "inertial":
+            sigmas |= _each(core.ACCEL_BIAS, (0.15,) * 2)
+            if 0.01:
+                sigmas |= _each(core.GYRO_SCALE, (0.01,) * 3)
+        else:
+            sigmas[core.TURN_RATE] = 0.1
+        if vehicle.wheeled:
+            sigmas |= _each(core.MOUNT, (0.06, 0.06)) | {core.AXLE: 1.0}
+        if not vehicle.flies:
+            sigmas[core.WHEEL_SCALE] = 0.05
+        if has_orientation:
+            tilt_sigma = ORIENTATION_TILT_SIGMA_RAD
+            sigmas |= _each(core.ORIENTATION_ERROR, (tilt_sigma, tilt_sigma, 0.1))
+        return sigmas
+
+
+def _each(first: int, values: Numbers) -> dict[int, float]:
+    return {first + k: value for k, value in enumerate(values)}

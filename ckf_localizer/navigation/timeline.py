@@ -1,0 +1,143 @@
+"""The bounded history: events in stamp order, and checkpoints to go back to for a late one."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+
+from .events import Event, FixEvent, PoseEvent
+from .findings import finding
+from .fusion import Fusion
+from .reasons import Innovation, Ledger
+from .rig import Rig
+
+CHECKPOINT_NS = 500_000_000
+MAX_RATE_HZ = 1000  # of each sensor but the IMU
+_STAMP = attrgetter("stamp_ns")
+
+
+class Timeline:
+    """`fusion` has taken `events[:applied]`. Later ones wait for the IMU to reach their stamps."""
+
+    def __init__(
+        self, rig: Rig, ledger: Ledger, first: FixEvent | PoseEvent,
+        innovations: list[Innovation], on_jump: Callable[[], None],
+    ) -> None:  # fmt: skip
+        self._rig, self._ledger = rig, ledger
+        self._innovations, self._on_jump = innovations, on_jump
+        self.fusion = Fusion(rig, first)
+        self.events: list[Event] = []
+        self.applied = 0
+        self.reached_ns = first.stamp_ns  # the newest event that was ever applied
+        self._late_fixes = False  # then the last fix is the usual place to go back to
+        self._standing: set[tuple[str, str]] = set()  # findings that end with this timeline
+        self._checkpoints = [(0, self.fusion.copy())]  # each has taken so many events
+        self.insert(first)
+
+    @property
+    def start_ns(self) -> int:
+        return self._checkpoints[0][1].stamp_ns
+
+    def insert(self, event: Event) -> str:
+        """Returns the reason if it is refused. Else it is pending until `advance` reaches it."""
+        events, stamp_ns = self.events, event.stamp_ns
+        if stamp_ns < self.start_ns:
+            return "too_late"
+        at = len(events)
+        if at and stamp_ns < events[-1].stamp_ns:
+            at = bisect_right(events, stamp_ns, key=_STAMP)
+        if event.sensor:
+            for k in range(at - 1, -1, -1):
+                if stamp_ns - events[k].stamp_ns >= 0.9e9 / MAX_RATE_HZ:
+                    break
+                if events[k].sensor == event.sensor:
+                    return "repeated" if events[k].stamp_ns == stamp_ns else "over_rate"
+            self._ledger.counts[event.sensor][event.outcome] += 1
+        # At one stamp the order is by kind, so that it does not depend on arrival.
+        while at > self._checkpoints[0][0] and events[at - 1].stamp_ns == stamp_ns:
+            if events[at - 1].sensor <= event.sensor or isinstance(event, PoseEvent):
+                break
+            at -= 1
+        self._rewind(at)
+        events.insert(at, event)
+        return ""
+
+    def rewind_to(self, stamp_ns: int) -> None:
+        """Undo what is later than the stamp, as far as the history reaches."""
+        self._rewind(bisect_right(self.events, stamp_ns, key=_STAMP))
+
+    def advance(self, until_ns: int) -> None:
+        events, checkpoints = self.events, self._checkpoints
+        while self.applied < len(events) and (event := events[self.applied]).stamp_ns <= until_ns:
+            self._settle(event, self.fusion.apply(event))
+            self.applied += 1
+            if event.stamp_ns > self.reached_ns:
+                self.reached_ns = event.stamp_ns
+            if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS or (
+                self._late_fixes and event.sensor == "fix"
+            ):
+                checkpoints.append((self.applied, self.fusion.copy()))
+                self._forget(event.stamp_ns - round(self._rig.settings.history * 1e9))
+
+    def close(self, reason: str) -> None:
+        """What still waits gets this reason."""
+        self.advance(self.reached_ns)
+        for event in self.events[self.applied :]:
+            self._settle(event, reason)
+        self._innovations += self.innovations()
+
+    def withdraw_findings(self) -> None:
+        for code, sensor in self._standing:
+            self._ledger.clear(code, sensor)
+
+    def retune(self) -> None:
+        for fusion in (self.fusion, *(fusion for _, fusion in self._checkpoints)):
+            fusion.tracks.retune(fusion.tracks.models)
+
+    def innovations(self, count: int | None = None) -> list[Innovation]:
+        return [
+            replace(event.innovation, outcome=event.outcome)
+            for event in self.events[:count]
+            if event.innovation
+        ]
+
+    def _rewind(self, at: int) -> None:
+        if at < self.applied:
+            self._late_fixes = True
+            while len(self._checkpoints) > 1 and self._checkpoints[-1][0] > at:
+                self._checkpoints.pop()
+            self.applied, fusion = self._checkpoints[-1]
+            self.fusion = fusion.copy()
+
+    def _forget(self, before_ns: int) -> None:
+        checkpoints = self._checkpoints
+        if checkpoints[1][1].stamp_ns > before_ns - 10**9:  # in batches of a second
+            return
+        oldest = max(k for k, (_, fusion) in enumerate(checkpoints) if fusion.stamp_ns <= before_ns)
+        count = checkpoints[oldest][0]
+        if self._rig.keep_innovations:
+            self._innovations += self.innovations(count)
+        del self.events[:count]
+        self.applied -= count
+        checkpoints[:] = [(taken - count, fusion) for taken, fusion in checkpoints[oldest:]]
+
+    def _settle(self, event: Event, outcome: str) -> None:
+        if event.sensor and outcome != event.outcome:
+            self._ledger.count(event.sensor, outcome)
+            self._ledger.count(event.sensor, event.outcome, -1)
+            event.outcome = outcome
+        notes = self._rig.notes
+        for action, code, sensor, values in notes:
+            if (action, code, sensor) in event.said:
+                continue
+            event.said += ((action, code, sensor),)
+            if action == "clear":
+                self._ledger.clear(code, sensor)
+            else:
+                getattr(self._ledger, action)(finding(code, sensor, event.stamp_ns, *values))
+                self._standing.add((code, sensor))
+            if code == "gave_way":
+                self._on_jump()
+        notes.clear()
