@@ -5,7 +5,7 @@ The arithmetic is that of `_sqrt`. This module owns the buffers and checks every
 that Python passes can make those steps leave an array.
 """
 
-from libc.math cimport NAN, isfinite, isnan, sqrt
+from libc.math cimport NAN, fabs, isfinite, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from ckf_localizer.estimation._sqrt cimport (
@@ -55,8 +55,30 @@ cdef class Core:
         self.distance = self.nis
         self.reserve(1)
 
+    def __reduce__(self):
+        kept = self.failed, self.nis, self.innovation, self.innovation_root
+        return Core, (self.mean, self.root, self.angles, self.drop), kept
+
+    def __setstate__(self, kept):
+        self.reserve(min(max(np.shape(kept[2])[1], 1), LARGEST))
+        self.failed[:], self.nis[:], self.innovation[:], self.innovation_root[:] = kept
+
+    def angle_spread(self):
+        """How far from its mean any cubature point takes a state that is an angle."""
+        cdef Py_ssize_t run
+        cdef int j, k
+        cdef double widest = 0
+        for k in self.angles:
+            for run in range(self.runs):
+                for j in range(k + 1):
+                    widest = max(widest, fabs(self.r[run, j, k]))
+        return sqrt(self.n) * widest
+
     def points(self, bint centre):
-        """The 2n cubature points of each run in turn, each set followed by its mean if `centre`."""
+        """The 2n cubature points of each run in turn, each set followed by its mean if `centre`.
+
+        A step unwraps angles about the mean's image. Without it, they must come unwrapped.
+        """
         cdef int count = 2 * self.n + centre
         cdef Py_ssize_t run
         points = np.empty((self.runs * count, self.n))
@@ -71,18 +93,18 @@ cdef class Core:
         self, const double[:, ::1] images not None, const double[:, :, ::1] noise not None,
         double[:, :, ::1] joint=None,
     ):
-        """The time update, from the images of `points(bool(angles))` and the noise's root.
+        """The time update, from the images of `points` and the noise's root.
 
         `joint`, if given, is runs×3n×2n and ends as `_sqrt.smoother_gain` describes.
         """
         cdef int n = self.n
         cdef Py_ssize_t run
-        self.check_images(images.shape[0], images.shape[1], n, self.angles)
+        cdef int count = self.check_images(images.shape[0], images.shape[1], n, self.angles)
         self.check_noise(noise.shape[0], noise.shape[1], noise.shape[2], n)
         if joint is not None:
             self.check_joint(joint.shape[0], joint.shape[1], joint.shape[2])
         for run in range(self.runs):
-            self.load(run, &images[0, 0], n, self.angles, True)
+            self.load(&images[run * count, 0], count, n, self.angles)
             memcpy(&self.stack[2 * n * n], &noise[run % noise.shape[0], 0, 0], n * n * DOUBLE)
             self.advance(run, NULL if joint is None else &joint[run, 0, 0])
         return self.commit()
@@ -117,14 +139,14 @@ cdef class Core:
         self, const double[:, ::1] images, const double[:, ::1] measured not None,
         noise_root not None, tuple angles not None=(),
     ):
-        """The measurement update, from the images of `points(bool(angles))`. NaN is not measured.
+        """The measurement update, from the images of `points`. NaN is not measured.
 
         `images` is None for a sensor that reads the first states as they are.
         """
         cdef Py_ssize_t run
         if measured.shape[0] != self.runs or not 1 <= measured.shape[1] <= LARGEST:
             raise ValueError(f"the measurement must be {self.runs}×m, with m from 1 to {LARGEST}")
-        cdef int m = measured.shape[1]
+        cdef int m = measured.shape[1], count = 0
         check_angles(angles, m)
         if noise_root is not self.sensor_root:  # taking a view costs a sixth of the whole step
             self.sensor_view = noise_root
@@ -132,7 +154,7 @@ cdef class Core:
         cdef const double[:, :, ::1] noise = self.sensor_view
         self.check_noise(noise.shape[0], noise.shape[1], noise.shape[2], m)
         if images is not None:
-            self.check_images(images.shape[0], images.shape[1], m, angles)
+            count = self.check_images(images.shape[0], images.shape[1], m, angles)
         elif m > self.n:
             raise ValueError(f"{m} values are measured, but there are only {self.n} states")
         if m != self.m:
@@ -141,7 +163,7 @@ cdef class Core:
             if images is None:
                 self.spread(run, &self.stack[0], m)
             else:
-                self.load(run, &images[0, 0], m, angles, False)
+                self.load(&images[run * count, 0], count, m, angles)
             self.fuse(run, &measured[run, 0], &noise[run % noise.shape[0], 0, 0], angles)
         return self.commit()
 
@@ -155,10 +177,11 @@ cdef class Core:
         return 0
 
     cdef int check_images(self, Py_ssize_t rows, Py_ssize_t size, int m, tuple angles) except -1:
-        cdef Py_ssize_t wanted = self.runs * (2 * self.n + (len(angles) > 0))
-        if rows != wanted or size != m:
-            raise ValueError(f"the images must be {wanted}×{m}, not {rows}×{size}")
-        return 0
+        """Returns how many there are for each run."""
+        cdef int count = 2 * self.n + (len(angles) > 0 and rows > self.runs * 2 * self.n)
+        if rows != self.runs * count or size != m:
+            raise ValueError(f"the images must be {self.runs * count}×{m}, not {rows}×{size}")
+        return count
 
     cdef int check_noise(self, Py_ssize_t runs, Py_ssize_t rows, Py_ssize_t size, int m) except -1:
         if (runs != 1 and runs != self.runs) or rows != m or size != m:
@@ -182,24 +205,16 @@ cdef class Core:
                 out[(n + j) * m + k] = x[k] - radius * root[j * n + k]
         return 0
 
-    cdef int load(
-        self, Py_ssize_t run, const double* images, int m, tuple angles, bint moving
-    ) except -1:
-        """Copy one run's images to the stack, with angles unwrapped about the mean's image.
-
-        A `moving` angle is unwrapped about its own point's offset too, so it may spread past π.
-        """
+    cdef int load(self, const double* images, int count, int m, tuple angles) except -1:
+        """Copy one run's images to the stack, with angles unwrapped about the mean's image."""
         cdef int j, k, n = self.n
-        cdef double near
         cdef double* stack = &self.stack[0]
-        images += run * (2 * n + (len(angles) > 0)) * m
+        cdef const double* centre = images + 2 * n * m
         memcpy(stack, images, 2 * n * m * DOUBLE)
-        for k in angles:
-            for j in range(2 * n):
-                near = images[2 * n * m + k]
-                if moving:
-                    near += (sqrt(n) if j < n else -sqrt(n)) * self.r[run, j % n, k]
-                stack[j * m + k] = near + wrap_angle(stack[j * m + k] - near)
+        if count > 2 * n:
+            for k in angles:
+                for j in range(2 * n):
+                    stack[j * m + k] = centre[k] + wrap_angle(stack[j * m + k] - centre[k])
         return 0
 
     cdef int fold(self, int m, double* mean) except -1:

@@ -53,8 +53,9 @@ cdef bint cholesky(const double* matrix, int n, double* root) noexcept:
             row[k] = matrix[j * n + k]
         for i in range(j):
             above = root[i * n + j]
-            for k in range(j, n):
-                row[k] -= above * root[i * n + k]
+            if above != 0:
+                for k in range(j, n):
+                    row[k] -= above * root[i * n + k]
         if not (row[j] > 0 and row[j] > WELL_POSED * matrix[j * n + j]):  # also NaN and infinity
             return False
         pivot = sqrt(row[j])

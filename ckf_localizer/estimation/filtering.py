@@ -88,7 +88,7 @@ class Filter:
 
     def predict(self, dt: float, *args: Any, noise: ArrayLike | None = None) -> None:
         """Move on by dt. `args` go to the motion function; `noise` replaces the motion's own."""
-        if type(dt) is not float or not 0 <= dt < math.inf:
+        if not (isinstance(dt, float) and 0 <= dt < math.inf):
             dt = at_least(dt, 0, "dt")
         given = None if noise is None else Covariance(noise, "the motion noise")
         links: list[Link] | None = None if self._steps is None else []

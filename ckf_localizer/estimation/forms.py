@@ -7,6 +7,7 @@ With `drop` those are marked in `failed` and stay as they were; without, no run 
 from __future__ import annotations
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ._cubature import Core
 from ._factor import factor
 from .checks import Array, Covariance, Mask, symmetric, transposed, wrapped
 from .models import Model, Motion, Sensor
-from .rules import Moments, Problem, Rule
+from .rules import SAFE_SPREAD, Cubature, Moments, Problem, Rule
 from .standard_models import Position, Turn
 
 # What the smoother needs of one prediction: its gain, and the covariance of the state before it
@@ -69,8 +70,8 @@ class CovarianceForm:
             return self._commit(self.mean + (gain * surprise).sum(axis=2), covariance)
 
     def _moments(self, model: Model, args: tuple[Any, ...], size: int) -> Moments:
-        problem = Problem(model, args, size, self.mean, self.covariance, self._root)
-        return self._rule.integrate(problem)
+        state = self.mean, self.covariance, self._root, self._motion.angles
+        return self._rule.integrate(Problem(model, args, size, *state))
 
     def _commit(self, mean: Array, covariance: Array) -> int:
         covariance = symmetric(covariance)
@@ -94,15 +95,15 @@ class RootForm:
     def __init__(self, motion: Motion, mean: Array, root: Array, drop: bool) -> None:
         self._motion, self._core = motion, Core(mean, root, motion.angles, drop)
         self._runs, self._n = mean.shape
-        self.mean, self.failed, self.nis = self._core.mean, self._core.failed, self._core.nis
+
+    mean = property(attrgetter("_core.mean"))
+    failed = property(attrgetter("_core.failed"))
+    nis = property(attrgetter("_core.nis"))
+    innovation = property(attrgetter("_core.innovation"))
 
     @property
     def covariance(self) -> Array:
         return _squared(self._core.root)
-
-    @property
-    def innovation(self) -> Array:
-        return self._core.innovation
 
     @property
     def innovation_covariance(self) -> Array:
@@ -116,7 +117,7 @@ class RootForm:
         if type(motion) is Turn and noise is None and not args:
             broken = core.predict_turn(dt, motion.accel_noise, motion.turn_noise, joint)
         else:
-            images = motion.images(core.points(bool(motion.angles)), (dt, *args), n)
+            images = self._images(motion, (dt, *args), n)
             noise = noise or motion.checked_noise(dt)
             broken = core.predict(images, noise.fitting(self._runs, n).root, joint)
         if links is not None and joint is not None:
@@ -128,8 +129,15 @@ class RootForm:
     ) -> int:
         images = None
         if type(sensor) is not Position or args:
-            images = sensor.images(self._core.points(bool(sensor.angles)), args, sensor.size)
+            images = self._images(sensor, args, sensor.size)
         return self._core.update(images, measured, noise.root, sensor.angles)
+
+    def _images(self, model: Model, args: tuple[Any, ...], size: int) -> Array:
+        core, angles = self._core, self._motion.angles
+        if model.angles and core.angle_spread() > SAFE_SPREAD:  # too far for the core to unwrap
+            problem = Problem(model, args, size, core.mean, self.covariance, core.root, angles)
+            return problem.images(Cubature().points(self._n)[0] @ core.root).reshape(-1, size)
+        return model.images(core.points(bool(model.angles)), args, size)
 
 
 def _whitened(root: Array, rows: Array) -> Array:

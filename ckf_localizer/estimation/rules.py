@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array, at_least, count, gaussian, indices, numbers, transposed, wrapped
-from .models import Function, Model, Motion
+from .models import Function, Model
 
 MOST_POINTS = 1_000_000
+SAFE_SPREAD = math.pi / 2
 
 
 class Moments(NamedTuple):
@@ -37,6 +38,7 @@ class Problem:
     mean: Array  # (runs, n)
     covariance: Array  # (runs, n, n)
     root: Array  # upper; root' root is the covariance
+    state_angles: tuple[int, ...] = ()
 
     @property
     def n(self) -> int:
@@ -45,19 +47,24 @@ class Problem:
     def images(self, offsets: Array) -> Array:
         """The model at mean + offsets, (runs, points, n) to (runs, points, size).
 
-        Angles are unwrapped about the mean's image. A motion's angle is unwrapped about its own
-        point's offset too, so it may spread past π.
+        Angles are unwrapped about the mean's image. Where a state that is an angle spreads so far
+        that this could take the wrong way round, they are followed outwards in doubling steps.
         """
         angles = self.model.angles
-        if angles:
-            offsets = np.concatenate([offsets, np.zeros_like(offsets[:, :1])], axis=1)
+        if not angles:
+            return self._at(offsets)
+        widest = np.abs(offsets[..., self.state_angles]).max(initial=SAFE_SPREAD)
+        centre, change = self._at(np.zeros_like(offsets[:, :1])), np.zeros(1)
+        for halvings in range(math.ceil(math.log2(widest / SAFE_SPREAD)), -1, -1):
+            images = self._at(offsets / 2.0**halvings)
+            change = 2 * change + wrapped(images - centre - 2 * change, angles)
+        images[..., angles] = (centre + change)[..., angles]
+        return images
+
+    def _at(self, offsets: Array) -> Array:
         points = (self.mean[:, None] + offsets).reshape(-1, self.n)
         images = self.model.images(points, self.args, self.size)
-        images = images.reshape(len(offsets), -1, self.size)
-        if not angles:
-            return images
-        near = images[:, -1:] + (offsets[:, :-1] if isinstance(self.model, Motion) else 0)
-        return near + wrapped(images[:, :-1] - near, angles)
+        return images.reshape(len(offsets), -1, self.size).copy()  # the model may reuse its array
 
 
 class Rule(ABC):
@@ -106,10 +113,12 @@ class Extended(Rule):
 
     def _numerical(self, problem: Problem) -> Array:
         # Steps follow each state's own sigma, so that neither its unit nor its origin matters,
-        # and grow only as far as rounding demands: a UTM northing is millions of sigmas.
+        # and grow only as far as rounding demands: a UTM northing is millions of sigmas. The huge
+        # sigma of a state that is unknown says nothing of its scale.
         sigmas = np.sqrt(np.abs(np.diagonal(problem.covariance, axis1=1, axis2=2)))
-        largest = np.maximum(np.abs(problem.mean), sigmas)
-        steps = np.maximum(np.cbrt(1e-15 * largest * sigmas**2), 1e-12 * largest)
+        scales = np.minimum(sigmas, np.maximum(np.abs(problem.mean), 1))
+        largest = np.maximum(np.abs(problem.mean), scales)
+        steps = np.maximum(np.cbrt(1e-15 * largest * scales**2), 1e-12 * largest)
         steps = np.where(steps > 0, (problem.mean + steps) - problem.mean, 1e-8)
         images = problem.images(_axes(problem.n) * steps[:, None])
         return (images[:, : problem.n] - images[:, problem.n :]) / (2 * steps[..., None])

@@ -74,7 +74,7 @@ def _tanh(a: Series) -> Series:
 
 
 def _arctan2(y: Series, x: Series) -> Series:
-    tangent = (x.value * y - y.value * x) / (x.value * x + y.value * y)  # of the change in angle
+    tangent = (y * x.value - x * y.value) / (x * x.value + y * y.value)  # of the change in angle
     change = tangent.composed([(-1) ** (k // 2) / k if k % 2 else 0.0 for k in _degrees(y)])
     return change + np.arctan2(y.value, x.value)
 

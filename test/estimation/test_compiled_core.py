@@ -63,7 +63,7 @@ def test_one_wrong_shape_is_refused_and_changes_nothing(data, runs, n, m, step):
         lambda: core_of(1, 2).predict(None, np.eye(2)[None]),
         lambda: core_of(1, 2).predict(np.ones((4, 2), np.float32), np.eye(2)[None]),
         lambda: core_of(1, 2).predict(np.ones((4, 4))[:, ::2], np.eye(2)[None]),
-        lambda: core_of(1, 2, (0,)).predict(np.ones((4, 2)), np.eye(2)[None]),
+        lambda: core_of(2, 2, (0,)).predict(np.ones((9, 2)), np.eye(2)[None]),
         lambda: core_of(1, 2).update(None, np.ones((1, 3)), np.eye(3)[None]),
         lambda: core_of(1, 2).update(None, np.ones((1, 2)), None),
         lambda: core_of(1, 2).update(np.ones((5, 1)), np.ones((1, 1)), np.eye(1)[None], (1,)),

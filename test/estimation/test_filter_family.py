@@ -1,5 +1,7 @@
 """What every filter and smoother must do, whatever its rule."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -129,11 +131,25 @@ def test_angles_wrap_in_means_residuals_and_the_smoother(rule):
 
 
 @nonlinear_rules
-def test_an_angle_that_is_nearly_unknown_keeps_its_variance(rule):
+@pytest.mark.parametrize("variance", [1, 16, 1e6])
+def test_an_angle_that_is_nearly_unknown_keeps_its_variance_and_follows_a_compass(rule, variance):
     motion = est.Motion(lambda x, dt: wrap(x + dt), 0.5, angles=[0])
-    spinning = est.Filter(rule, motion, est.position(1, 1), [3.0], 16.0)
+    compass = est.Sensor(lambda x: wrap(-x), 0.5, angles=[0])
+    spinning = est.Filter(rule, motion, compass, [3.0], variance)
     spinning.predict(1)
-    assert_allclose([spinning.mean[0], spinning.covariance[0, 0]], [wrap(4), 16.5])
+    assert_allclose([spinning.mean[0], spinning.covariance[0, 0]], [wrap(4), variance + 0.5])
+    spinning.update(-2.5)
+    assert_allclose(spinning.mean[0], wrap(4 - 1.5 * (variance + 0.5) / (variance + 1)))
+
+
+@both_forms
+def test_a_deep_copy_goes_its_own_way(rule):
+    first = est.Filter(rule, est.constant_velocity(1), est.position(1), np.zeros(4), np.eye(4))
+    first.update([2, 4])
+    second = copy.deepcopy(first)
+    assert_array_equal(second.innovation_covariance, first.innovation_covariance)
+    second.update([4, 5])
+    assert_allclose([first.mean[:2], second.mean[:2]], [[1, 2], [2, 3]])
 
 
 @both_forms

@@ -159,12 +159,15 @@ def test_what_cannot_be_expanded_is_refused_and_not_taken_as_constant(function):
         est.GaussianIntegral().moments(function, MEAN, COVARIANCE)
 
 
-@pytest.mark.parametrize(("origin", "unit"), [(0, 1), (5e6, 1), (0, 1e-9), (0, 1e9)])
-def test_the_numerical_jacobian_minds_neither_origin_nor_unit(origin, unit):
+@pytest.mark.parametrize(
+    ("origin", "unit", "sigma"),
+    [(0, 1, 0.1), (5e6, 1, 0.1), (0, 1e-9, 0.1), (0, 1e9, 0.1), (0, 1, 1e6)],
+)
+def test_the_numerical_jacobian_minds_neither_origin_nor_unit(origin, unit, sigma):
     def distance(x):
         return np.hypot(x[:, 0] - origin, x[:, 1] - origin)
 
-    mean, covariance = origin + unit * np.array([3, 4]), (0.1 * unit) ** 2 * np.eye(2)
+    mean, covariance = origin + unit * np.array([3, 4]), (sigma * unit) ** 2 * np.eye(2)
     cross = est.Extended().moments(distance, mean, covariance).cross
     assert_allclose(cross[:, 0], covariance @ [0.6, 0.8], rtol=1e-6)
 
