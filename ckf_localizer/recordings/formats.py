@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..navigation.measurements import SENSORS
+from ..navigation.settings import Settings
 from .recording import NONE, Recording, RecordingError, Topics, need
 
 _BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
@@ -18,19 +19,23 @@ def open_recording(
     path: str | os.PathLike[str],
     topics: Topics | None = None,
     columns: Mapping[str, str] | None = None,
+    settings: Settings | None = None,
 ) -> Recording:
     """Opens a ROS 2 or ROS 1 bag, a KITTI folder, a ULog, a DataFlash log or CSV tables.
 
     `topics` says where a sensor is read from, or is "none" to leave it out. `columns` does the
-    same for the quantities of a table. Raises RecordingError with one line that names the cause.
+    same for the quantities of a table. `settings` has the node's topics, which are tried first.
+    Raises RecordingError with one line that names the cause.
     """
-    path, topics = Path(path), dict(topics or {})
+    path, settings = Path(path), settings or Settings()
+    unused = [sensor for sensor in SENSORS if getattr(settings, f"topics_{sensor}") == NONE]
+    topics = {**dict.fromkeys(unused, NONE), **(topics or {})}
     if strangers := topics.keys() - set(SENSORS):
         raise RecordingError(f"{min(strangers)} is none of the sensors {', '.join(SENSORS)}")
     if topics.get("fix") == NONE:
         raise RecordingError("the fixes cannot be left out: there is no track without them")
     try:
-        return _open(path, topics, columns or {})
+        return _open(path, topics, columns or {}, settings)
     except OSError as error:
         raise RecordingError(f"{error.filename or path}: {error.strerror or error}") from error
     except RecordingError as error:
@@ -65,7 +70,7 @@ def format_of(path: Path) -> str:
     return "tables"
 
 
-def _open(path: Path, topics: Topics, columns: Mapping[str, str]) -> Recording:
+def _open(path: Path, topics: Topics, columns: Mapping[str, str], settings: Settings) -> Recording:
     kind = format_of(path)
     if kind == "tables":
         from .tables import open_tables
@@ -77,7 +82,7 @@ def _open(path: Path, topics: Topics, columns: Mapping[str, str]) -> Recording:
         need("rosbags.highlevel", "reading a bag")
         from .bags.reader import open_bag
 
-        return open_bag(path, topics)
+        return open_bag(path, topics, settings)
     if kind == "kitti":
         from .kitti import open_kitti
 

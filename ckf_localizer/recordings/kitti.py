@@ -12,8 +12,7 @@ from .recording import NONE, Recording, RecordingError, Stream, Topics, listing
 
 _FIELD_COUNT = 30
 PLACE, YAW = slice(0, 3), 5
-_ACCEL, _GYRO, _ACCURACY, _POSITION_MODE = slice(11, 14), slice(17, 20), 23, 27
-_STATUS_BY_MODE = {0: -1, 1: -1, 4: 1, 5: 2, 6: 2}  # none, search, differential, RTK; else plain
+_ACCEL, _GYRO, _ACCURACY = slice(11, 14), slice(17, 20), 23
 
 
 def open_kitti(path: Path, topics: Topics) -> Recording:
@@ -29,10 +28,10 @@ def open_kitti(path: Path, topics: Topics) -> Recording:
     def read() -> Stream:
         for stamp_ns, row in drive.rows():
             # The unit states no accuracy for height, which is commonly half as good.
-            variance = row[_ACCURACY] ** 2
+            variance = row[_ACCURACY] * row[_ACCURACY]
             covariance = (variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, 4 * variance)
-            status = _STATUS_BY_MODE.get(int(row[_POSITION_MODE]), 0)
-            yield stamp_ns, Fix(stamp_ns, row[0], row[1], row[2], covariance, status)
+            # Its solution goes on without satellites, and the accuracy covers that: all are valid.
+            yield stamp_ns, Fix(stamp_ns, row[0], row[1], row[2], covariance)
             if "imu" in sources:
                 yield stamp_ns, ImuSample(stamp_ns, row[_GYRO], row[_ACCEL])
         if drive.lost:
@@ -67,7 +66,7 @@ class Drive:
                 row = tuple(map(float, (self._folder / name).read_text("utf-8-sig").split()))
             except (FileNotFoundError, ValueError):
                 row = ()
-            if len(row) == _FIELD_COUNT and row[_POSITION_MODE].is_integer():
+            if len(row) == _FIELD_COUNT:
                 yield stamp_ns, row
             else:
                 self.lost.append(name)

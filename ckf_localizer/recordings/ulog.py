@@ -56,7 +56,10 @@ def _receiver(fields: Fields, parameters: Mapping[str, float]) -> Receiver:
     ellipsoid_m = scaled("alt_ellipsoid", 1e-3, "altitude_ellipsoid_m", "altitude_ellipsoid")
     no_ellipsoid = not np.nan_to_num(ellipsoid_m).any()
     has_velocity = field("vel_ned_valid") != 0
-    offset_m = [np.nan_to_num(field(f"antenna_offset_{axis}")[-1:]).sum() for axis in "xyz"]
+    offset_m = [
+        np.nan_to_num(field(f"antenna_offset_{axis}", f"antenna_offset[{k}]")[-1:]).sum()
+        for k, axis in enumerate("xyz")
+    ]
     return Receiver(
         boot_s=field("timestamp") / 1e6,
         utc_s=(field("time_utc_usec") - np.nan_to_num(field("timestamp_time_relative"))) / 1e6,

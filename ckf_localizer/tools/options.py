@@ -52,7 +52,8 @@ def add_settings_arguments(parser: argparse.ArgumentParser, model: bool = True) 
 def recording_from(args: argparse.Namespace, path: Path | None = None) -> Recording:
     """`args.recording`, or one `path` of `args.recordings`."""
     topics = {s: topic for s in SENSORS if (topic := getattr(args, f"{s}_topic"))}
-    return open_recording(path or args.recording, topics, dict(args.column))
+    settings = settings_from(args) if "params" in args else None
+    return open_recording(path or args.recording, topics, dict(args.column), settings)
 
 
 def parameters_from(args: argparse.Namespace) -> dict[str, Any]:

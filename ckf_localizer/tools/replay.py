@@ -127,15 +127,23 @@ def _replay(job: _Job, progress: bool = False) -> str:
     localizer = Localizer(job.settings, keep_innovations=bool(job.report), keep_trail=args.smooth)
     with ExitStack() as stack:
         output = job.output and stack.enter_context(staged(job.output, inputs))
+        page = job.report and stack.enter_context(staged(job.report, inputs))
         track: Iterable[Estimate] = estimates(recording, localizer, progress)
         if args.smooth:
             count = sum(1 for _ in track)
             track = localizer.smoothed()
             track = with_progress(track, count, "smooth") if progress else track
         track = totals.count(track)
+        if page:
+            from .report import Report
+
+            report = Report(recording, localizer, smoothed=args.smooth)
+            track = report.watch(track)
         if output:
             write_track(output, job.kind, track, job.settings)
         deque(track, maxlen=0)
+        if page:
+            report.write(page)
     written = [f"  wrote    {path}" for path in (job.output, job.report) if path]
     return "\n".join([summary(recording, localizer, totals), *map(printable, written)])
 

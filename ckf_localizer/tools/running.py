@@ -69,22 +69,19 @@ class TrackTotals:
     statuses: Counter[str] = field(default_factory=Counter)
     duration_s: float = 0.0
     length_m: float = 0.0
-    first: Estimate | None = None
-    last: Estimate | None = None
 
     def count(self, track: Iterable[Estimate]) -> Iterator[Estimate]:
         statuses, mark = self.statuses, None
         for estimate in track:
             statuses[estimate.status] += 1
             if mark is None:
-                mark = self.first = estimate
+                mark = estimate
             elif not 0 <= estimate.stamp_ns - mark.stamp_ns < 1_000_000_000:
                 self._add_step(mark, estimate)  # in steps of a second, or jitter would count
                 mark = estimate
-            self.last = estimate
             yield estimate
-        if mark and self.last:
-            self._add_step(mark, self.last)
+        if mark:
+            self._add_step(mark, estimate)
 
     def _add_step(self, before: Estimate, after: Estimate) -> None:
         if after.stamp_ns > before.stamp_ns:
@@ -94,14 +91,11 @@ class TrackTotals:
 
 def summary(recording: Recording, localizer: Localizer, totals: TrackTotals) -> str:
     """What was read, what became of each measurement, the track, and every finding."""
-    settings, frame = localizer.settings, localizer.map_frame
+    settings = localizer.settings
     rows = [
         (sensor, f"{source}: {_outcomes(localizer.ledger.counts[sensor])}")
         for sensor, source in recording.sources.items()
     ]
-    if frame:
-        datum = "[{:.9f}, {:.9f}, {:.3f}]".format(*frame.datum)
-        rows.append(("datum", f"{datum}, {f'UTM {frame.zone}' if frame.zone else 'local grid'}"))
     count = totals.statuses.total()
     shares = ", ".join(f"{s} {100 * n / count:.3g} %" for s, n in totals.statuses.most_common())
     extent = f"{totals.duration_s:.1f} s, {totals.length_m:.0f} m"

@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...messages import inputs
+from ...messages import cdr, inputs
 from ...navigation.measurements import Input
+from ...navigation.settings import Settings
 from ..recording import Recording, Stream, Topics, listing
 from . import types
 from .bag import Bag
 from .storage import Channel
-from .topics import TYPES, choose
+from .topics import TYPES, choose, node_topics
 
 Decoder = Callable[[bytes], Sequence[Input]]
 _CONVERTERS: dict[str, Callable[[Any], Input]] = {
@@ -24,11 +25,11 @@ _CONVERTERS: dict[str, Callable[[Any], Input]] = {
 }
 
 
-def open_bag(path: Path, topics: Topics) -> Recording:
+def open_bag(path: Path, topics: Topics, settings: Settings) -> Recording:
     bag = Bag(path)
     ros1 = any(channel.encoding == "ros1" for channel in bag.counts)
     recording = Recording(path, f"ROS {1 if ros1 else 2} bag", bag.files)
-    recording.sources = choose(bag.counts, topics, recording)
+    recording.sources = choose(bag.counts, topics, node_topics(settings), recording)
     decoders = {
         channel: decoder
         for channel in bag.counts
@@ -73,6 +74,8 @@ def _decoder(channel: Channel, sources: Topics) -> Decoder | None:
     ]
     if not converters:
         return None
+    if converters == [inputs.imu] and channel.encoding == "cdr":
+        return lambda data: (cdr.read_imu(data),)  # most of a bag, and several times as fast
 
     def convert(data: bytes) -> list[Input]:
         message = decode(data)

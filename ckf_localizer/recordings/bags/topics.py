@@ -4,17 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from ...navigation.settings import Settings
 from ..recording import NONE, Recording, RecordingError, Topics, listing
 from . import types
 from .storage import Channel
 
-NODE_TOPICS = {
-    "fix": "/gps/fix",
-    "imu": "/imu/data",
-    "velocity": "/gps/velocity",
-    "heading": "/gps/heading",
-    "wheel": "/wheel/odometry",
-}
 TYPES = {
     "fix": (types.FIX,),
     "imu": (types.IMU,),
@@ -31,7 +25,14 @@ _REMEDIES = {  # by package
 }
 
 
-def choose(channels: Collection[Channel], named: Topics, recording: Recording) -> dict[str, str]:
+def node_topics(settings: Settings) -> dict[str, str]:
+    """Those that a node with these settings, and no namespace, would subscribe to."""
+    return {sensor: "/" + getattr(settings, f"topics_{sensor}").lstrip("/") for sensor in TYPES}
+
+
+def choose(
+    channels: Collection[Channel], named: Topics, usual: Topics, recording: Recording
+) -> dict[str, str]:
     """A named topic; else the node's; else, for fixes and the IMU, the only one of its type."""
     chosen = {
         sensor: "/" + topic.lstrip("/") for sensor, topic in named.items() if topic != NONE
@@ -43,7 +44,7 @@ def choose(channels: Collection[Channel], named: Topics, recording: Recording) -
                 or f"the bag has no message on {topic}; for --{sensor}-topic it has: "
                 f"{listing(_topics(channels, TYPES[sensor]))}"
             )
-    for sensor, topic in NODE_TOPICS.items():
+    for sensor, topic in usual.items():
         if sensor in named or topic in chosen.values():
             continue
         if topic in _topics(channels, TYPES[sensor]):
@@ -53,7 +54,7 @@ def choose(channels: Collection[Channel], named: Topics, recording: Recording) -
     several = []
     for sensor in ("fix", "imu"):
         if sensor not in chosen and sensor not in named:
-            taken = [*chosen.values(), NODE_TOPICS["heading"]]
+            taken = [*chosen.values(), usual["heading"]]
             found = [topic for topic in _topics(channels, TYPES[sensor]) if topic not in taken]
             if len(found) > 1:
                 several.append(f"several {sensor} topics: choose --{sensor}-topic from "
@@ -63,9 +64,9 @@ def choose(channels: Collection[Channel], named: Topics, recording: Recording) -
     if several:
         raise RecordingError(f"the bag has {'; and '.join(several)}")
     if "fix" not in chosen:
-        raise RecordingError(_no_fixes(channels))
+        raise RecordingError(_no_fixes(channels, usual["fix"]))
     _note_the_rest(channels, chosen, named, recording)
-    return {sensor: chosen[sensor] for sensor in NODE_TOPICS if sensor in chosen}
+    return {sensor: chosen[sensor] for sensor in usual if sensor in chosen}
 
 
 def _topics(channels: Collection[Channel], wanted: Collection[str]) -> list[str]:
@@ -85,10 +86,10 @@ def _wrong_type(channels: Collection[Channel], topic: str, sensor: str) -> str:
     return ""
 
 
-def _no_fixes(channels: Collection[Channel]) -> str:
+def _no_fixes(channels: Collection[Channel], usual: str) -> str:
     suspects = [c for c in channels if c.type.partition("/")[0] in _REMEDIES]
     suspects.sort(key=lambda c: not any(word in c.type.lower() for word in ("gps", "fix", "pvt")))
-    for topic in (NODE_TOPICS["fix"], *(channel.topic for channel in suspects)):
+    for topic in (usual, *(channel.topic for channel in suspects)):
         if fault := _wrong_type(channels, topic, "fix"):
             return f"the bag has no fixes: {fault}"
     found = listing(f"{channel.topic} ({channel.type})" for channel in sorted(channels))

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ...navigation import measurements as m
+from ...navigation.settings import Settings
 from ..bags import types
-from ..bags.topics import NODE_TOPICS
+from ..bags.topics import node_topics
 from ..bags.writer import blank, new_bag
 from ..reference import TRUTH_FIX_TOPIC, TRUTH_ODOMETRY_TOPIC
 from . import motions
@@ -32,6 +33,7 @@ BUNDLED = {
                   outages_s=[(52, 64)]),
     ),
 }  # fmt: skip
+_TOPICS = node_topics(Settings())
 _TRUTH_PERIOD_NS = 200_000_000
 _LABELS = {"origin": "Simulated by ckf_localizer; no real vehicle or sensor recorded this."}
 Entry = tuple[int, str, Any]  # log time, topic, message
@@ -89,7 +91,7 @@ def _message(item: m.Input) -> tuple[str, Any]:
         message.twist.covariance[0] = item.variance
     else:
         raise TypeError(f"the simulator has no {type(item).__name__}")
-    return NODE_TOPICS[item.sensor], message
+    return _TOPICS[item.sensor], message
 
 
 def _fix(fix: m.Fix) -> Any:

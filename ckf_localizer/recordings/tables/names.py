@@ -54,11 +54,11 @@ def _axes(name: str, kind: str, *stems: str) -> dict[str, tuple[str, ...]]:
 
 # Each quantity's kind of unit, then its usual names, best first.
 QUANTITIES: dict[str, tuple[str, ...]] = {
-    "time": ("time", "(?:unix|epoch|utc|system|sys|elapsed|logging|local)?(?:time(?:stamp)?|t|ts)"
+    "time": ("time", "(?:unix|epoch|utc|system|sys|elapsed|logging|local)?(?:time(?:stamp)?|ts?)"
              "|datetime|stamp|secondselapsed|elapsed|zeit|temps|tiempo|tempo|uptime|"),
     "date": ("time", "(?:utc)?date|datum"),
-    "latitude": ("place", "lat|latitude|latitud|breitengrad|breite"),
-    "longitude": ("place", "lon|lng|long|longitude|longitud|langengrad|lange"),
+    "latitude": ("place", "lat|latitude|latitud|breitengrad"),
+    "longitude": ("place", "lon|lng|long|longitude|longitud|langengrad"),
     "north_south": ("code", "ns|lat(?:itude)?(?:dir|direction|hemisphere|ref)"),
     "east_west": ("code", "ew|lon(?:gitude)?(?:dir|direction|hemisphere|ref)"),
     "altitude": ("length", "(?:alt|altitude|height|hohe)(?:wgs84|ellipsoid)|ellipsoid(?:al)?height",
@@ -75,11 +75,11 @@ QUANTITIES: dict[str, tuple[str, ...]] = {
     "velocity_north": ("speed", "(?:v|vel|velocity)n(?:orth)?"),
     "wheel_speed": ("speed", "wheel(?:speed|velocity)"),
     **_axes("accel", "accel", "totalacceleration",
-            "a|acc|accl|accel|acceleration|accelerometer|beschleunigung|gf",
+            "a|acc|accl|accel|(?:accelerometer)?acceleration|accelerometer|beschleunigung|gf",
             "lin(?:ear)?(?:acc|accel|acceleration|accelerometer)|useracceleration"),
     **_axes("gravity", "accel", "grav|gravity"),
     **_axes("gyro", "gyro", "gyr|gyro|gyroscope|gyroskop|angular(?:velocity|rate)|rotationrate",
-            "g|w|omega"),
+            "gyrorotation|g|w|omega"),
 }  # fmt: skip
 GROUPS = ("accel", "gravity", "gyro")
 _PREFIX = "(?:field)?(?:header)?(?:gps|gnss|imu|location|position|pos|raw)?"

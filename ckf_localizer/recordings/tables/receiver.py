@@ -27,6 +27,13 @@ def receiver_series(sheet: Sheet, recording: Recording) -> dict[str, series.Seri
         )
     }  # fmt: skip
     rows = rows[status[rows] != series.NO_FIX]
+    thousandths = 1000 * np.concatenate([latitude[rows], longitude[rows]])
+    if len(rows) > 10 and np.abs(thousandths - np.rint(thousandths)).max() < 1e-6:
+        recording.note(
+            "rounded_positions", "warning",
+            f"Every position in {sheet.name} is a multiple of 0.001°, which is about 100 m.",
+            "If a spreadsheet rounded them, use the file as it was recorded.", "fix",
+        )  # fmt: skip
     track = _Track(sheet.t_s[rows], latitude[rows], longitude[rows])
     found["velocity"] = _velocity(sheet, rows, track, recording)
     if sheet.table.has("wheel_speed"):
@@ -71,18 +78,21 @@ def _degrees(sheet: Sheet) -> tuple[Array, Array]:
 def _new_fixes(sheet: Sheet, places: Array, speed: Array) -> np.ndarray:
     """The rows that bring a fix. Loggers repeat the last one on every row until the next."""
     rows = np.flatnonzero(np.isfinite(places[:, :2]).all(axis=1))
-    changed = np.diff(np.nan_to_num(places[rows]), axis=0, prepend=np.inf).any(axis=1)
+    # Height may come in another sentence, a row or two after the position: that is no new fix.
+    changes = np.diff(np.nan_to_num(places[rows]), axis=0, prepend=np.inf) != 0
+    changed = changes[:, :2].any(axis=1)
     if not len(rows):
         return rows
     run_lengths = np.diff(np.flatnonzero(changed), append=len(rows))
     on_imu_rows = sheet.table.has("accel_x") or sheet.table.has("gyro_x")
     if np.median(run_lengths) < 2 and not (on_imu_rows and len(rows) > len(places) / 2):
         return rows
-    # A receiver that says it stands still is parked, not silent: that counts once a second.
+    # A receiver that states a speed of 0, or new heights, is parked: that counts once a second.
     t_s = sheet.t_s[rows]
     held_s = t_s - t_s[changed][np.cumsum(changed) - 1]
-    another_second = np.diff(np.floor(held_s + 1e-4), prepend=0) > 0
-    return rows[changed | (another_second & (held_s > 1.5) & (speed[rows] == 0))]
+    alive = np.flatnonzero((held_s > 1.5) & ((speed[rows] == 0) | changes[:, 2]))
+    changed[alive[np.diff(np.floor(t_s[alive] + 1e-4), prepend=-np.inf) > 0]] = True
+    return rows[changed]
 
 
 def _status(sheet: Sheet) -> Array:
