@@ -3,11 +3,11 @@
 import numpy as np
 import plain_ckf
 import pytest
-from filterpy import kalman
-from filterpy.common import Q_continuous_white_noise
 from numpy.testing import assert_allclose
 
 from ckf_localizer import estimation as est
+
+kalman, common = pytest.importorskip("filterpy.kalman"), pytest.importorskip("filterpy.common")
 
 DT = 0.5
 STEP = np.eye(4) + DT * np.eye(4, k=2)
@@ -37,7 +37,7 @@ def test_kalman_filter_and_smoother(model, depth):
     n, peer = 2 * depth, kalman.KalmanFilter(2 * depth, 2)
     peer.x, peer.H, peer.R = np.zeros(n), np.eye(2, n), 4 * np.eye(2)
     peer.F = np.eye(n) + DT * np.eye(n, k=2) + DT**2 / 2 * np.eye(n, k=4)
-    peer.Q = np.kron(Q_continuous_white_noise(depth, DT, 0.7**2), np.eye(2))
+    peer.Q = np.kron(common.Q_continuous_white_noise(depth, DT, 0.7**2), np.eye(2))
     track = est.Filter(est.Kalman(), model(0.7), est.position(2), peer.x, peer.P).run(SCANS, DT)
     means, covariances, *_ = peer.batch_filter(SCANS)
     assert_agrees(track, means, covariances)

@@ -5,7 +5,6 @@ from fractions import Fraction
 import numpy as np
 import plain_ckf
 import pytest
-from filterpy.kalman import KalmanFilter
 from numpy.testing import assert_allclose
 
 from ckf_localizer import estimation as est
@@ -22,15 +21,19 @@ def test_equals_the_kalman_filter_on_a_linear_model():
         RULE, est.Motion(lambda x, dt: x @ step.T, q), est.Sensor(lambda x: x @ seen.T, r),
         np.ones(4), p,
     )  # fmt: skip
-    peer = KalmanFilter(4, 3)
-    peer.x, peer.P, peer.F, peer.H, peer.Q, peer.R = np.ones(4), p, step, seen, q, r
+    mean = np.ones(4)
     for measured in rng.normal(size=(100, 3)):
-        ours.predict(1.0), peer.predict()
-        ours.update(measured), peer.update(measured)
-        assert_allclose(ours.mean, peer.x, atol=1e-11)
-        assert_allclose(ours.covariance, peer.P, atol=1e-11)
-        assert_allclose(ours.innovation, peer.y, atol=1e-11)
-        assert_allclose(ours.innovation_covariance, peer.S, atol=1e-11)
+        mean, p = step @ mean, step @ p @ step.T + q
+        residual, spread = measured - seen @ mean, seen @ p @ seen.T + r
+        gain = p @ seen.T @ np.linalg.inv(spread)
+        kept = np.eye(4) - gain @ seen
+        mean, p = mean + gain @ residual, kept @ p @ kept.T + gain @ r @ gain.T
+        ours.predict(1.0)
+        ours.update(measured)
+        assert_allclose(ours.mean, mean, atol=1e-11)
+        assert_allclose(ours.covariance, p, atol=1e-11)
+        assert_allclose(ours.innovation, residual, atol=1e-11)
+        assert_allclose(ours.innovation_covariance, spread, atol=1e-11)
 
 
 @pytest.mark.parametrize("compiled", [True, False], ids=["built-in", "user's"])
