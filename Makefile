@@ -12,7 +12,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 env: $(BUILT)
 
 $(READY): setup.py $(wildcard requirements/*.txt) scripts/make_env.sh scripts/build_interfaces.py
-	scripts/make_env.sh $(VENV) $(KIND)
+	bash scripts/make_env.sh $(VENV) $(KIND)
 	@touch $@
 
 $(BUILT): $(READY) $(CYTHON)

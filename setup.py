@@ -76,7 +76,17 @@ setup(
         if path.suffix == ".pyx"
     ],
     cmdclass={"build_ext": BuildCython},
-    install_requires=["numpy>=1.21", "scipy>=1.8", "pyproj>=3.3", "PyYAML", "rosbags", "tqdm"],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "pyproj>=3.3",
+        "PyYAML",
+        # Only for recordings: the node runs without these.
+        "rosbags>=0.11",
+        "lz4",
+        'backports.zstd; python_version < "3.14"',
+        "tqdm",
+    ],
     extras_require={
         **FORMATS,
         "plot": ["matplotlib"],

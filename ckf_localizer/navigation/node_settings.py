@@ -1,4 +1,4 @@
-"""Settings that shape the node's frames and outputs. They are here so that replay takes them too."""
+"""Settings that shape the node's frames and outputs; here so that replay takes them too."""
 
 from __future__ import annotations
 

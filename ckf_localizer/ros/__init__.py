@@ -1,1 +1,3 @@
-"""The ROS 2 node: parameters, subscriptions, publishers, TF and services."""
+"""The node: parameters, subscriptions, publishers, TF and services. No estimation logic."""
+
+MISSING_ROS = "ROS 2 is needed: source its setup file, or use the environment of `make env`"

@@ -1,0 +1,148 @@
+"""ROS parameters, made from the declaration of the settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+
+from ..navigation.declaration import Declaration, SettingsError, unknown_name
+from ..navigation.measurements import SENSORS
+from ..navigation.reasons import Finding
+from ..navigation.settings import DECLARATIONS, Settings
+from .internals import parameter_overrides
+
+NODE_NAME = "ckf_localizer"
+FILE_LIMIT_BYTES = 1 << 20
+_OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+def declare(node: Node) -> Settings:
+    """Declares every setting with the value given at start. Raises SettingsError."""
+    given = parameter_overrides(node)
+    settings = Settings().updated({name: given[name] for name in given if name in DECLARATIONS})
+    _check_names(settings)
+    if not isinstance(given.get("use_sim_time", False), bool):
+        raise SettingsError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
+    for declaration in DECLARATIONS.values():
+        value = getattr(settings, declaration.attribute)
+        if isinstance(value, tuple):
+            value = list(value) or None
+        node.declare_parameter(declaration.name, value, _descriptor(declaration), True)
+    return settings
+
+
+def accept_changes(node: Node, change: Callable[[dict[str, Any]], None]) -> None:
+    """`change` takes all the new values or raises SettingsError."""
+
+    def on_set(parameters: list[Any]) -> SetParametersResult:
+        values = {parameter.name: parameter.value for parameter in parameters}
+        try:
+            simulated = node.get_parameter("use_sim_time").value
+            if values.pop("use_sim_time", simulated) != simulated:
+                raise SettingsError("use_sim_time is read-only: restart the node to change it")
+            change(values)
+        except SettingsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(on_set)
+
+
+def files_in(arguments: Sequence[str]) -> list[Path]:
+    """The parameter files of a command line, checked before ROS reads them."""
+    files = [Path(value) for option, value in pairwise(arguments) if option == "--params-file"]
+    for path in files:
+        if not path.exists():
+            raise SettingsError(f"the parameter file {path} does not exist")
+        if path.stat().st_size > FILE_LIMIT_BYTES:
+            raise SettingsError(f"{path}: a parameter file may have 1 MiB at most")
+    return files
+
+
+def unused(node: Node, files: Sequence[Path]) -> Iterator[Finding]:
+    """What was given in vain. Not refused, since a file under `/**` also serves other nodes."""
+    names = [
+        name
+        for name in parameter_overrides(node)
+        if name not in DECLARATIONS and not name.startswith(_OF_EVERY_NODE)
+    ]
+    if names:
+        known = [*DECLARATIONS, "use_sim_time"]
+        causes = ". ".join(unknown_name(name, known) for name in names[:10])
+        more = f" So are {len(names) - 10} more." if len(names) > 10 else ""
+        yield Finding("unknown_parameter", "warning", f"Ignored: {causes}.{more}")
+    full_name = node.get_fully_qualified_name()
+    for path in files:
+        sections = {"/" + key.lstrip("/") for key in _top_level_keys(path)}
+        if sections & {f"/{NODE_NAME}", f"/{node.get_name()}"} and full_name not in sections:
+            yield Finding(
+                "unused_parameters", "warning",
+                f"{path} has a section for a node in the root namespace, and ROS does not apply it "
+                f"to {full_name}.", f"Name the section /**/{node.get_name()}.",
+            )  # fmt: skip
+
+
+def _top_level_keys(path: Path) -> list[str]:
+    if not path.is_file():  # a pipe, which ROS has emptied
+        return []
+    try:
+        content = yaml.load(path.read_bytes(), yaml.BaseLoader)
+    except yaml.YAMLError:  # ROS has accepted it, and that is what counts
+        return []
+    return list(content) if isinstance(content, dict) else []
+
+
+def _check_names(settings: Settings) -> None:
+    frames = {
+        name: getattr(settings, name).lstrip("/")
+        for name in ("map_frame", "odom_frame", "base_frame", "utm_frame")
+    }
+    if len(set(frames.values()) - {""}) < len(frames):
+        listed = ", ".join(f"{name} is '{frame}'" for name, frame in frames.items())
+        raise SettingsError(f"each frame needs a name of its own: {listed}")
+    if settings.topics_fix == "none":
+        raise SettingsError("topics.fix cannot be none: the localizer needs fixes")
+    for sensor in SENSORS:
+        topic = getattr(settings, f"topics_{sensor}")
+        try:
+            validate_topic_name(topic)
+        except InvalidTopicNameException as error:
+            raise SettingsError(f"topics.{sensor} must be a topic name, not {topic!r}") from error
+
+
+def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+    constraints = []
+    # Typed dynamically, so that `30` serves for 30.0; the declaration checks the type.
+    descriptor = ParameterDescriptor(
+        description=declaration.meaning + (f" [{declaration.unit}]" if declaration.unit else ""),
+        dynamic_typing=True,
+        read_only=not declaration.live,
+    )
+    if declaration.choices:
+        constraints.append(f"One of {', '.join(declaration.choices)}.")
+    if isinstance(declaration.default, tuple):
+        constraints.append("Three numbers.")
+    elif declaration.limits:
+        low, high = declaration.limits
+        if isinstance(declaration.default, int):
+            descriptor.integer_range = [IntegerRange(from_value=int(low), to_value=int(high))]
+        else:
+            span = FloatingPointRange(from_value=float(low), to_value=float(high))
+            descriptor.floating_point_range = [span]
+    if not declaration.live:
+        constraints.append("Read-only: restart the node to change it.")
+    descriptor.additional_constraints = " ".join(constraints)
+    return descriptor

@@ -1,0 +1,89 @@
+"""Publishes a recording on the node's topics, with /clock and its static transforms.
+
+Start the node with use_sim_time:=true. Of the settings, only the topics matter here.
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from tqdm import tqdm
+
+from ..recordings import Recording, RecordingError
+from ..ros import MISSING_ROS
+from .options import add_recording_arguments, add_settings_arguments, recording_from, settings_from
+
+if TYPE_CHECKING:
+    from ..ros.player import Player
+
+_SETTLE_S = 0.5  # a subscriber finds us a moment after we find it, and needs time for the last
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    parser.add_argument(
+        "--rate", metavar="R", type=_positive, default=1.0, help="speed; 1 is as recorded"
+    )
+    parser.add_argument(
+        "--wait", metavar="S", type=_positive, default=10.0,
+        help="how long to wait for subscribers before playing anyway (10 s)",
+    )  # fmt: skip
+    parser.add_argument("--namespace", metavar="NS", default="", help="the node's namespace")
+    add_settings_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    recording, settings = recording_from(args), settings_from(args)
+    topics = {sensor: getattr(settings, f"topics_{sensor}") for sensor in recording.sources}
+    try:
+        import rclpy
+        from rclpy.exceptions import NameValidationException
+        from rclpy.signals import SignalHandlerOptions
+
+        from ..ros.player import Player
+    except ImportError as error:
+        raise RecordingError(f"{MISSING_ROS} ({error})") from error
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = rclpy.create_node(
+            "ckf_player", namespace=args.namespace, start_parameter_services=False
+        )
+        player = Player(node, {sensor: name for sensor, name in topics.items() if name != "none"})
+        _play(player, recording, args.rate, args.wait)
+        node.destroy_node()
+    except NameValidationException as error:
+        raise RecordingError(str(error).rstrip(" ^")) from error
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _play(player: Player, recording: Recording, rate: float, wait_s: float) -> None:
+    deadline_s = time.monotonic() + wait_s
+    while (unheard := player.unheard()) and time.monotonic() < deadline_s:
+        time.sleep(0.05)
+    if unheard:
+        print(f"Nobody subscribes to {', '.join(unheard)}; playing anyway.", file=sys.stderr)
+    time.sleep(_SETTLE_S)
+    total = recording.item_count or None
+    with tqdm(recording, total=total, unit=" messages", leave=False, disable=None) as items:
+        player.play(items, rate)
+    time.sleep(_SETTLE_S)
+    for finding in recording.findings:
+        print(finding, file=sys.stderr)
+    print(
+        "Played " + ", ".join(f"{n} {sensor}" for sensor, n in player.sent.items()) + " messages."
+    )
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < (value := float(text)) < math.inf:
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a positive number")
