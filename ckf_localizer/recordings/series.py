@@ -108,7 +108,10 @@ def fill(
     }
     for sensor in ("fix", *topics):
         if sensor not in kept and topics.get(sensor) != NONE:
-            raise RecordingError(f"it holds no {sensor} data")
+            why = " ".join(str(f) for f in recording.findings if f.sensor == sensor)
+            raise RecordingError(
+                f"it holds no {sensor.replace('fix', 'position')} data. {why}".strip()
+            )
     if "imu" not in kept and "imu" not in topics:
         recording.note(
             "no_imu", "info", "No IMU data was found, so fixes alone are used.", "", "imu"

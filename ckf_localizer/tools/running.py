@@ -67,6 +67,7 @@ class TrackTotals:
     """Adds up a track as it passes through `count`."""
 
     statuses: Counter[str] = field(default_factory=Counter)
+    start_ns: int = 0
     duration_s: float = 0.0
     length_m: float = 0.0
 
@@ -75,7 +76,7 @@ class TrackTotals:
         for estimate in track:
             statuses[estimate.status] += 1
             if mark is None:
-                mark = estimate
+                mark, self.start_ns = estimate, estimate.stamp_ns
             elif not 0 <= estimate.stamp_ns - mark.stamp_ns < 1_000_000_000:
                 self._add_step(mark, estimate)  # in steps of a second, or jitter would count
                 mark = estimate
@@ -100,7 +101,11 @@ def summary(recording: Recording, localizer: Localizer, totals: TrackTotals) -> 
     shares = ", ".join(f"{s} {100 * n / count:.3g} %" for s, n in totals.statuses.most_common())
     extent = f"{totals.duration_s:.1f} s, {totals.length_m:.0f} m"
     rows.append(("track", f"{count} estimates, {extent}: {shares}"))
-    rows += [(finding.level, str(finding)) for finding in findings(recording, localizer)]
+    for finding in findings(recording, localizer):
+        since_s = (finding.stamp_ns - totals.start_ns) / 1e9
+        timed = finding.stamp_ns and finding.level != "info" and since_s <= totals.duration_s + 60
+        when = f" (At {since_s:.1f} s.)" if since_s >= 0 else " (Before the track began.)"
+        rows.append((finding.level, f"{finding}{when if timed else ''}"))
     lines = [f"{recording.path} ({recording.kind}): {settings.model}, {settings.vehicle}"]
     width = 100 if sys.stdout.isatty() else sys.maxsize  # in a log, a finding stays one line
     lines += [

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pytest
 from pyproj import Geod, Transformer
+from recording_helpers import of
 from scipy.spatial.transform import Rotation
 
 from ckf_localizer.navigation import estimate as layout
@@ -23,10 +24,6 @@ from ckf_localizer.recordings.simulator import (
 
 TO_ECEF = Transformer.from_crs("EPSG:4979", "EPSG:4978")
 EARTH_RATE = np.array([0, 0, 7.292115e-5])
-
-
-def items(scenario, sensor):
-    return [item for _, item in scenario if getattr(item, "sensor", "") == sensor]
 
 
 def ecef(truth):
@@ -59,7 +56,7 @@ def test_a_perfect_imu_integrates_to_the_truth(route, origin):
     arm, mounting = np.array([0.5, -0.2, 0.3]), (90, 0, -90)
     imu = Imu.perfect(100, rpy_deg=mounting, lever_arm_m=tuple(arm))
     scenario = Scenario(route, 30, origin=origin, imu=imu, gnss=None)
-    samples, dt = items(scenario, "imu"), 0.01
+    samples, dt = of(scenario, "imu"), 0.01
     first, last = scenario.truth(samples[0].stamp_ns), scenario.truth(samples[-1].stamp_ns)
     base = ecef_from_enu(first) * Rotation.from_quat(first.orientation_xyzw)
     r = ecef(first) + base.apply(arm)
@@ -125,7 +122,7 @@ def test_the_motions_do_what_their_names_say():
 
 def test_fixes_err_as_they_state():
     gnss = Gnss(rate_hz=1, drift_m=2, drift_time_s=10, white_m=0.5)
-    fixes = items(Scenario(motions.parked(), 20_000, imu=None, gnss=gnss), "fix")
+    fixes = of(Scenario(motions.parked(), 20_000, imu=None, gnss=gnss), "fix")
     latitude, longitude = np.array([(f.latitude_deg, f.longitude_deg) for f in fixes]).T
     bearing, _, distance = Geod(ellps="WGS84").inv(
         np.full_like(latitude, 8.4), np.full_like(latitude, 49), longitude, latitude
@@ -139,7 +136,7 @@ def test_fixes_err_as_they_state():
 @pytest.mark.parametrize("rate_hz", [10, 1000])
 def test_imu_noise_is_a_density(rate_hz):
     imu = Imu(rate_hz=rate_hz, accel_noise=0.01, accel_bias_mps2=(0.3, 0, 0), accel_bias_walk=0)
-    samples = items(Scenario(motions.parked(), 4000 / rate_hz, imu=imu, gnss=None), "imu")
+    samples = of(Scenario(motions.parked(), 4000 / rate_hz, imu=imu, gnss=None), "imu")
     forward = np.array([sample.accel_mps2[0] for sample in samples])
     assert len(samples) == 4000
     assert forward.std() == pytest.approx(0.01 * rate_hz**0.5, rel=0.05)
@@ -156,14 +153,14 @@ def test_the_aiding_sensors_follow_the_truth():
     assert next(iter(scenario))[1] == StaticTransform(
         "base_link", "gps_link", (2, 0, 1), (0, 0, 0, 1)
     )
-    velocity = items(scenario, "velocity")[-1].velocity_enu_mps
+    velocity = of(scenario, "velocity")[-1].velocity_enu_mps
     assert np.linalg.norm(velocity) == pytest.approx(np.pi, rel=1e-3)
-    heading, sample = items(scenario, "heading")[0], items(scenario, "imu")[0]
+    heading, sample = of(scenario, "heading")[0], of(scenario, "imu")[0]
     assert np.degrees(heading.yaw_enu_rad) == pytest.approx(30)
     assert Rotation.from_quat(sample.orientation_xyzw).as_euler("xyz", True)[2] == pytest.approx(35)
-    assert {wheel.forward_mps for wheel in items(scenario, "wheel")} == {0}
+    assert {wheel.forward_mps for wheel in of(scenario, "wheel")} == {0}
     driving = Scenario(motions.straight(10), 1, wheel=Wheel(sigma_mps=0, scale=1.05))
-    assert items(driving, "wheel")[0].forward_mps == pytest.approx(10.5)
+    assert of(driving, "wheel")[0].forward_mps == pytest.approx(10.5)
 
 
 def test_timing_and_outages_change_no_value():
@@ -172,14 +169,14 @@ def test_timing_and_outages_change_no_value():
     late = dataclasses.replace(plain, gnss=gnss, wheel=Wheel())
     arrivals = [arrival for arrival, _ in late]
     assert arrivals == sorted(arrivals)
-    assert items(late, "imu") == items(plain, "imu")
+    assert of(late, "imu") == of(plain, "imu")
     assert [(a, item) for a, item in late if isinstance(item, Fix)] == [
         (a + 400_000_000, dataclasses.replace(item, stamp_ns=a + 100_000_000))
         for a, item in plain
         if isinstance(item, Fix) and not 10 <= plain.elapsed_s(a) < 20
     ]
     other = next(item for _, item in dataclasses.replace(plain, seed=4) if type(item) is ImuSample)
-    assert other != items(plain, "imu")[0]
+    assert other != of(plain, "imu")[0]
 
 
 def test_errors_are_taken_in_the_map_frame():

@@ -62,7 +62,7 @@ QUANTITIES: dict[str, tuple[str, ...]] = {
     "north_south": ("code", "ns|lat(?:itude)?(?:dir|direction|hemisphere|ref)"),
     "east_west": ("code", "ew|lon(?:gitude)?(?:dir|direction|hemisphere|ref)"),
     "altitude": ("length", "(?:alt|altitude|height|hohe)(?:wgs84|ellipsoid)|ellipsoid(?:al)?height",
-                 "alt|altitude|height|ele|elevation|hohe|altitud", "hmsl|altitudeabovemeansealevel"),
+                 "alt|altitude|height|ele|elevation|hohe", "hmsl|altitudeabovemeansealevel"),
     "accuracy": ("length", "horizontal(?:accuracy|error)|hacc|eph|hsigma",
                  "accuracy|epe"),
     "vertical_accuracy": ("length", "vertical(?:accuracy|error)|vacc|epv"),
@@ -104,6 +104,9 @@ class Column:
         units, text = _UNITS[QUANTITIES[self.quantity][0]], squashed(self.unit_text)
         if self.rank < 0 and (factor := _factor(self.unit_text)):
             return factor
+        # In a code page that we cannot know, °, ² and µ come out as other signs.
+        readings = [squashed(re.sub("[^ -~]+", sign, self.unit_text)) for sign in "°²µ"]
+        text = next((reading for reading in (text, *readings) if reading in units), text)
         if text and units and text not in units and not re.fullmatch("[ymdhstzf]{5,}", text):
             option = self.quantity if self.quantity[-2] != "_" else self.quantity[:-2]
             raise RecordingError(
@@ -167,8 +170,8 @@ def is_unit(text: str) -> bool:
 
 def squashed(text: str) -> str:
     """Lower-case letters and digits only: `Gyro_X` is `gyrox`, and `°/s` is `degs`."""
-    text = re.sub("[°º˚]|(?<=[(\\[])\ufffd", "deg", text).replace("µ", "u").replace("μ", "u")
-    text = unicodedata.normalize("NFKD", text.replace("Â", "")).casefold()
+    text = re.sub("[°º˚]", "deg", text).replace("µ", "u").replace("μ", "u")
+    text = unicodedata.normalize("NFKD", text).casefold()
     return "".join(filter(str.isalnum, text))
 
 

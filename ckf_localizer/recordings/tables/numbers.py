@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -51,7 +52,7 @@ def _number(cell: str, mark: str, degrees: bool) -> float | None:
         if all(map(_PLAIN.fullmatch, parts)):
             sign = -1 if {match[1], match[5]} & set("sw-") else 1
             return sign * sum(float(part) / 60**k for k, part in enumerate(parts))
-    text = cell.translate(_TIDY).lower()
+    text = unicodedata.normalize("NFKC", cell).translate(_TIDY).lower()
     if text in _BLANKS:
         return math.nan
     if text.endswith("-") or (text[0], text[-1]) == ("(", ")"):  # as accountants have it

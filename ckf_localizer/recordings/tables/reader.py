@@ -64,8 +64,10 @@ def _open(path: Path, recording: Recording, topics: Topics, choices: Choices) ->
     for sheet in sheets.values():
         sheet.t_s = phones.phyphox_unix_s(folder, sheet.t_s)
     sensor_logger = "secondselapsed" in map(squashed, located.header) and len(sheets) > 1
+    named = [choices[quantity][0] for quantity in ("speed", "course") if quantity in choices]
+    use_course = topics.get("velocity", NONE) != NONE or any(name != NONE for name in named)
     with np.errstate(all="ignore"):
-        found = receiver_series(sheets[located], recording)
+        found = receiver_series(sheets[located], recording, use_course)
         found["imu"] = imu_series(
             {group: sheets[table] for group, table in inertial.items()},
             si=sensor_logger,

@@ -14,9 +14,12 @@ _SPEED_UNITS = {"m/s": 1.0, "km/h": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.4470
 _CHORD_S, _MOVING_MPS = 4.0, 1.0
 
 
-def receiver_series(sheet: Sheet, recording: Recording) -> dict[str, series.Series | None]:
+def receiver_series(
+    sheet: Sheet, recording: Recording, use_course: bool
+) -> dict[str, series.Series | None]:
+    """Speed and course serve only on request: most loggers give them smoothed and late."""
     latitude, longitude = _degrees(sheet)
-    height_m, speed = sheet.get("altitude"), sheet.raw("speed")[0]
+    height_m, speed = sheet.get("altitude"), sheet.hint("speed")
     rows = _new_fixes(sheet, np.column_stack([latitude, longitude, height_m]), speed)
     status = np.where((latitude == 0) & (longitude == 0), series.NO_FIX, _status(sheet))
     sigmas_m = [sheet.get("accuracy")[rows], sheet.get("vertical_accuracy")[rows]]
@@ -35,7 +38,7 @@ def receiver_series(sheet: Sheet, recording: Recording) -> dict[str, series.Seri
             "If a spreadsheet rounded them, use the file as it was recorded.", "fix",
         )  # fmt: skip
     track = _Track(sheet.t_s[rows], latitude[rows], longitude[rows])
-    found["velocity"] = _velocity(sheet, rows, track, recording)
+    found["velocity"] = _velocity(sheet, rows, track, recording, use_course)
     if sheet.table.has("wheel_speed"):
         values, unit = sheet.raw("wheel_speed")
         label, known = sheet.label("wheel_speed"), np.flatnonzero(np.isfinite(values))
@@ -98,10 +101,7 @@ def _new_fixes(sheet: Sheet, places: Array, speed: Array) -> np.ndarray:
 def _status(sheet: Sheet) -> Array:
     if sheet.table.has("status"):
         return np.clip(np.nan_to_num(sheet.get("status")), -2, 2)
-    try:
-        codes = sheet.get("fix")
-    except RecordingError:  # words, or several such columns: nothing to go by
-        return np.zeros(len(sheet.t_s))
+    codes = sheet.hint("fix")
     if (codes == 3).any():
         status = series.status_of_fix_type(codes)
     else:  # a flag, or NMEA's quality
@@ -143,13 +143,13 @@ class _Track:
 
 
 def _velocity(
-    sheet: Sheet, rows: np.ndarray, track: _Track, recording: Recording
+    sheet: Sheet, rows: np.ndarray, track: _Track, recording: Recording, use_course: bool
 ) -> series.Series | None:
     if sheet.table.has("velocity_east", "velocity_north"):
         quantities = ("velocity_east", "velocity_north")
         (east, unit), (north, _) = map(sheet.raw, quantities)
         velocity = (east + 1j * north)[rows]
-    elif sheet.table.has("speed", "course"):
+    elif use_course and sheet.table.has("speed", "course"):
         quantities = ("speed", "course")
         speed, unit = sheet.raw("speed")
         course = sheet.get("course")
@@ -175,6 +175,6 @@ def _velocity(
 
 def _note_unused(recording: Recording, sensor: str, label: str, quantity: str) -> None:
     recording.note(
-        "unused_columns", "info", f"Not used, since the positions do not bear it out: {label}.",
+        "unused_columns", "info", f"Not used, since the positions do not bear them out: {label}.",
         f"If its unit is the cause, give it with --column {quantity}=:UNIT.", sensor,
     )  # fmt: skip

@@ -42,6 +42,13 @@ class Sheet:
         values, unit = self.raw(quantity)
         return values * unit if isinstance(unit, float) else values
 
+    def hint(self, quantity: str) -> Array:
+        """Values as written of a column that is no cause to stop; NaN for what is no number."""
+        found = [column for column in self.table.columns if column.quantity == quantity]
+        if len(found) != 1:
+            return np.full(len(self.t_s), np.nan)
+        return self._content.values[found[0]][self._rows]
+
     def label(self, *quantities: str) -> str:
         return " ".join(c.name.strip() for q in quantities if (c := self.table.best(q)))
 
@@ -53,7 +60,7 @@ class Sheet:
                 f"cannot be read, and are skipped: {faults[0].first}.", sensor=self.name,
             )  # fmt: skip
 
-    def _values(self, column: Column) -> Array:
+    def _values(self, column: Column, tell: bool = True) -> Array:
         values, faults = self._content.values[column], self._content.bad_cells.get(column)
         if faults and faults.count and not any(faults is known for known in self._faults):
             if faults.count > np.isfinite(values).sum():
@@ -61,7 +68,7 @@ class Sheet:
                     f"in {self.name}, {faults.first}, which cannot be read; if that is the wrong "
                     f"column, name the right one or none with --column {column.quantity}=NAME"
                 )
-            self._faults.append(faults)
+            self._faults += [faults] * tell
         return values
 
     def _time_s(self) -> Array:
@@ -79,12 +86,14 @@ class Sheet:
         }
         finest = [column for column in found if fineness[column] >= 0.9 * max(fineness.values())]
         column = max(finest, key=lambda c: np.nan_to_num(content.values[c]).max() > 6e8)
-        values = self._values(column)
+        values = self._values(column, tell=False)  # rows without a time are counted below
         if column in content.clocks:
             date = self.table.best("date")
             dated = date and date is not column and np.isfinite(content.values[date]).any()
             if date and dated and np.nanmax(values) <= 2 * times.DAY_S:
-                return values + self._values(date) // times.DAY_S * times.DAY_S
+                return values + self._values(date, tell=False) // times.DAY_S * times.DAY_S
+            if not (values > 6e8).any():
+                self.guesses.append(f"{column.name.strip()} as a time of day, with no date")
             return times.unwrapped(values)
         if isinstance(column.unit, float):
             return values * column.unit
@@ -114,9 +123,10 @@ class Sheet:
         steps_s = np.diff(t_s[rows])
         away, back = np.abs(steps_s[:-1]) > _STRAY_S, np.abs(steps_s[:-1] + steps_s[1:]) < _STRAY_S
         rows = np.delete(rows, np.flatnonzero(away & back) + 1)
-        if len(lost := np.setdiff1d(np.flatnonzero(~np.isnan(t_s)), rows)):
+        filled = np.any([np.isfinite(values) for values in self._content.values.values()], axis=0)
+        if len(lost := np.setdiff1d(np.flatnonzero(filled), rows)):
             line = self._content.lines[lost[0]]
-            self._faults[0].add(f"the time on line {line} is far from the others", len(lost))
+            self._faults[0].add(f"line {line} has no time, or one far from the others", len(lost))
         if len(t_s) and not len(rows):
             raise RecordingError(f"{self.name} has no usable time: check --column time=NAME:UNIT")
         if np.sum(np.diff(t_s[rows]) < 0) > np.sum(np.diff(t_s[rows]) > 0):

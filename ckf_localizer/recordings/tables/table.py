@@ -110,6 +110,8 @@ class Table:
         self, column: Column, texts: list[str], mark: str, clock: bool
     ) -> tuple[Array, list]:
         if not clock and column.quantity != "date":
+            if column.unit_text and texts[0].endswith(column.unit_text):
+                texts = [text.removesuffix(column.unit_text) for text in texts]
             return numbers.parse(texts, mark, degrees=column.quantity in ("latitude", "longitude"))
         order = column.unit if isinstance(column.unit, str) else None
         try:

@@ -52,6 +52,8 @@ def midnight_s(text: str, order: str | None) -> float:
     text = text.strip().lower()
     parts = re.findall(r"\d+", text)
     named = [k for k, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z]){name}", text)]
+    if len(text) == 5 and text.isdecimal():
+        return float(int(text) - _SPREADSHEET_EPOCH_DAYS) * DAY_S
     if len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     if named and len(parts) == 2:
@@ -92,14 +94,15 @@ def guess_unit(values: Array, fast: bool) -> tuple[Array, str] | None:
     """
     known = values[np.isfinite(values)]
     distinct = np.unique(known)
-    if len(distinct) < 2:
+    if not len(known):
         return values, "s"
-    middle, step = float(np.median(known)), float(np.median(np.diff(distinct)))
+    middle = float(np.median(known))
+    step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
     for unit_s, name in _UNIT_NAMES.items():
         if _UNIX_S[0] < middle * unit_s < _UNIX_S[1] and step * unit_s < 120:
             return values * unit_s, f"Unix {name}"
     for scale in (1, 100, 1000):
-        if _is_hhmmss(distinct / scale):
+        if _is_hhmmss(known / scale):
             hours, minutes = values / scale // 10_000, values / scale // 100 % 100
             return unwrapped(3600 * hours + 60 * minutes + values / scale % 100), "hhmmss"
     if 30_000 < middle < 80_000 and step < 2e-4:
@@ -113,10 +116,10 @@ def guess_unit(values: Array, fast: bool) -> tuple[Array, str] | None:
     return None
 
 
-def _is_hhmmss(distinct: Array) -> bool:
+def _is_hhmmss(values: Array) -> bool:
     """A clock written as one number never has 60 to 99 seconds, yet passes from 59 to 00."""
-    if distinct[0] < 0 or distinct[-1] >= 240_000:
+    if values.min() < 0 or values.max() >= 240_000:
         return False
-    seconds_part = distinct % 100
-    skips = (np.diff(distinct // 100) > 0) & (seconds_part[:-1] > 50) & (seconds_part[1:] < 10)
-    return bool(skips.any() and (seconds_part < 60).all() and (distinct % 10_000 < 6000).all())
+    seconds_part = values % 100
+    skips = (np.diff(values // 100) != 0) & (seconds_part[:-1] > 50) & (seconds_part[1:] < 10)
+    return bool(skips.any() and (seconds_part < 60).all() and (values % 10_000 < 6000).all())
