@@ -70,7 +70,7 @@ def fill(
     offset_ns = _utc_offset_ns(receiver, recording)
 
     def stamps_ns(boot_s: Array) -> series.Stamps:
-        return np.rint(boot_s * 1e6).astype(np.int64) * 1000 + offset_ns
+        return np.rint(np.clip(boot_s, 0, 4e9) * 1e6).astype(np.int64) * 1000 + offset_ns
 
     def frame(child: str, position_frd_m: Vector) -> str:
         if not any(position_frd_m):

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import io
+import os
+import sys
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -68,7 +71,7 @@ def _load(path: Path, recording: Recording) -> tuple[Messages, dict[str, float]]
     )
     parameters, complaints = {}, io.StringIO()
     try:
-        with redirect_stdout(complaints), redirect_stderr(complaints), reader(str(path)) as log:
+        with _caught(complaints), reader(str(path)) as log:
             while message := log.recv_match(type=["PARM", *_MESSAGES]):
                 values = message.to_dict()
                 if message.get_type() == "PARM":
@@ -86,6 +89,8 @@ def _load(path: Path, recording: Recording) -> tuple[Messages, dict[str, float]]
         recording.note(
             "damaged", "warning", f"The log is read up to a damaged part: {error!r:.100}."
         )
+    if any(words in complaints.getvalue() for words in ("bad bytes", "bad header")):
+        recording.note("damaged", "warning", "Parts of the log are damaged and were skipped.")
     return {
         key: {
             name: np.array(column[: min(map(len, found.values()))])
@@ -94,6 +99,22 @@ def _load(path: Path, recording: Recording) -> tuple[Messages, dict[str, float]]
         for key, found in columns.items()
         if found
     }, parameters
+
+
+@contextmanager
+def _caught(complaints: io.StringIO) -> Iterator[None]:
+    """pymavlink prints a line for every bad byte, from Python or from C."""
+    sys.stderr.flush()
+    with TemporaryFile() as sink, redirect_stdout(complaints), redirect_stderr(complaints):
+        saved = os.dup(2)
+        os.dup2(sink.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+            sink.seek(0)
+            complaints.write(sink.read(1000).decode(errors="replace"))
 
 
 def _boot_s(fields: Fields) -> Array:

@@ -18,6 +18,7 @@ from .recording import NONE, Recording, RecordingError, Stream, Topics
 Stamps = NDArray[np.int64]
 NO_FIX = -1
 _BATCH = 4000
+_STRAY_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Series:
     stamps_ns: Stamps
     rows: Array
     build: Callable[..., m.Measurement]  # takes the stamp and a row's values
+    stray_count: int  # of the rows that were left out
 
     def __iter__(self) -> Iterator[tuple[int, m.Measurement]]:
         for at in range(0, len(self.stamps_ns), _BATCH):
@@ -96,6 +98,16 @@ def status_of_fix_type(fix_type: Array) -> Array:
     )
 
 
+def without_strays(t_s: Array) -> np.ndarray:
+    """The rows but those whose time is far from both neighbours', which agree.
+
+    Sorted by time, such a row would pass for the start or the end of the recording.
+    """
+    steps_s = np.diff(t_s)
+    away, back = np.abs(steps_s[:-1]) > _STRAY_S, np.abs(steps_s[:-1] + steps_s[1:]) < _STRAY_S
+    return np.delete(np.arange(len(t_s)), np.flatnonzero(away & back) + 1)
+
+
 def fill(
     recording: Recording, found: Mapping[str, Series | None], topics: Topics,
     mountings: Sequence[m.StaticTransform] = (),
@@ -116,6 +128,10 @@ def fill(
         recording.note(
             "no_imu", "info", "No IMU data was found, so fixes alone are used.", "", "imu"
         )
+    if strays := sum(series.stray_count for series in kept.values()):
+        recording.note(
+            "stray_times", "warning", f"{strays} samples with a garbled time are skipped."
+        )
     start_ns = min(int(series.stamps_ns[0]) for series in kept.values())
 
     def read() -> Stream:
@@ -134,8 +150,9 @@ def _series(
     columns: Sequence[ArrayLike],
     build: Callable[..., m.Measurement],
 ) -> Series:
-    order = np.argsort(stamps_ns, kind="stable")
+    order = without_strays(stamps_ns / 1e9)
+    order = order[np.argsort(stamps_ns[order], kind="stable")]
     rows = np.empty((len(order), len(columns)))
     for index, column in enumerate(columns):
-        rows[:, index] = np.broadcast_to(column, order.shape)[order]
-    return Series(source, stamps_ns[order], rows, build)
+        rows[:, index] = np.broadcast_to(column, stamps_ns.shape)[order]
+    return Series(source, stamps_ns[order], rows, build, len(stamps_ns) - len(order))

@@ -30,14 +30,20 @@ def open_ulog(path: Path, topics: Topics) -> Recording:
         raise RecordingError(f"the ULog is damaged and cannot be read: {error!r:.100}") from error
     recording = Recording(path, "PX4 ULog", [path])
     if log.file_corruption:
-        recording.note("damaged", "warning", "Parts of the log are damaged and were skipped.")
+        ends_us = [int(data.data["timestamp"][-1]) for data in log.data_list] or [0]
+        length_s = (max(ends_us) - log.start_timestamp) / 1e6
+        recording.note(
+            "damaged",
+            "warning",
+            f"Parts of the log are damaged and were skipped; what could be read ends "
+            f"{length_s:.1f} s after its start.",
+        )
     receivers, imus = {}, {}
     for data in sorted(
         log.data_list, key=lambda d: ([*_RECEIVERS, *_IMUS].index(d.name), d.multi_id)
     ):
         name = autopilot.instance_name(data.name, data.multi_id)
-        sane = data.data["timestamp"] < 2**62 // 1000
-        fields = {key.removeprefix("receiver."): column[sane] for key, column in data.data.items()}
+        fields = {key.removeprefix("receiver."): column for key, column in data.data.items()}
         if data.name in _RECEIVERS:
             receivers[name] = _receiver(fields, log.initial_parameters)
         else:

@@ -30,7 +30,8 @@ def with_progress(items: Iterable[T], total: int, label: str, unit: str = "") ->
         from tqdm import tqdm
     except ImportError:
         return items
-    return tqdm(items, label, total, leave=False, delay=0.3, unit=unit, unit_scale=total > 999)
+    many = total > 999  # a few long steps need the bar at once
+    return tqdm(items, label, total, leave=False, delay=0.3 * many, unit=unit, unit_scale=many)
 
 
 def estimates(

@@ -132,6 +132,18 @@ def test_dataflash_with_instances(tmp_path, binary):
         open_recording(path, {"imu": "IMU[2]"})
 
 
+def test_a_damaged_dataflash_log_is_read_quietly_and_named(tmp_path, capfd):
+    pytest.importorskip("pymavlink")
+    content = bytearray(dataflash(tmp_path / "log", True).read_bytes())
+    at = content.index(struct.pack("<3BQ", 0xA3, 0x95, 4, 15 * 10**6))
+    content[at + 8] = 1  # twelve days later
+    (tmp_path / "log").write_bytes(content[:at] + b"garbage" + content[at:])
+    recording = open_recording(tmp_path / "log")
+    assert (len(of(recording, "fix")), len(of(recording, "imu"))) == (30, 29)
+    assert {"damaged", "stray_times"} <= codes(recording).keys()
+    assert capfd.readouterr() == ("", "")
+
+
 def test_a_missing_extra_is_named_with_its_install_line(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyulog", None)
     with pytest.raises(RecordingError, match="pip install pyulog"):

@@ -16,7 +16,8 @@ from .names import squashed
 def sensor_logger_sign(folder: Path) -> float:
     """On iOS, Sensor Logger gives minus the specific force unless it was told to standardise."""
     for row in _records(folder, "metadata.csv")[:1]:
-        if row.get("platform") == "ios" and row.get("standardisation") not in ("true", "1"):
+        platform, flag = (squashed(row.get(name, "")) for name in ("platform", "standardisation"))
+        if platform == "ios" and flag not in ("true", "1"):
             return -1.0
     return 1.0
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...navigation.estimate import Array
 from ..recording import Recording, RecordingError, listing
-from ..series import Stamps
+from ..series import Stamps, without_strays
 from . import times
 from .names import Column, Unit
 from .table import Table
 
-_RESTART_S, _STRAY_S = 2.5, 600.0
+_RESTART_S = 2.5
 
 
 class Sheet:
@@ -120,9 +120,7 @@ class Sheet:
         if sound.any() and np.median(t_s[sound]) > 6e8:
             sound &= t_s > 6e8  # a logger that does not know the date yet
         rows = np.flatnonzero(sound)
-        steps_s = np.diff(t_s[rows])
-        away, back = np.abs(steps_s[:-1]) > _STRAY_S, np.abs(steps_s[:-1] + steps_s[1:]) < _STRAY_S
-        rows = np.delete(rows, np.flatnonzero(away & back) + 1)
+        rows = rows[without_strays(t_s[rows])]
         filled = np.any([np.isfinite(values) for values in self._content.values.values()], axis=0)
         if len(lost := np.setdiff1d(np.flatnonzero(filled), rows)):
             line = self._content.lines[lost[0]]
