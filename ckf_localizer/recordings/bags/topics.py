@@ -12,7 +12,7 @@ from .storage import Channel
 TYPES = {
     "fix": (types.FIX,),
     "imu": (types.IMU,),
-    "velocity": (types.TWIST, types.TWIST_WITH_COVARIANCE),
+    "velocity": (types.TWIST_WITH_COVARIANCE, types.TWIST),
     "heading": (types.IMU,),
     "wheel": (types.ODOMETRY, types.TWIST, types.TWIST_WITH_COVARIANCE),
 }

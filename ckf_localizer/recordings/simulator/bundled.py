@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ...messages import sensed
 from ...navigation import measurements as m
 from ...navigation.settings import Settings
 from ..bags import types
-from ..bags.topics import node_topics
+from ..bags.topics import TYPES, node_topics
 from ..bags.writer import blank, new_bag
 from ..reference import TRUTH_FIX_TOPIC, TRUTH_ODOMETRY_TOPIC
 from . import motions
@@ -56,75 +57,21 @@ def _truth(scenario: Scenario) -> Iterator[Entry]:
     orientations, velocities = truth.orientation_xyzw, truth.velocity_base_mps
     for k, stamp_ns in enumerate(stamps_ns):
         place = truth.latitude_deg[k], truth.longitude_deg[k], truth.height_m[k]
-        yield stamp_ns, TRUTH_FIX_TOPIC, _fix(m.Fix(stamp_ns, *place, frame_id=BASE_FRAME))
-        odometry = _stamped(types.ODOMETRY, stamp_ns, "truth_enu")
-        odometry.child_frame_id = BASE_FRAME
-        _fill(odometry.pose.pose.position, truth.position_enu_m[k])
-        _fill(odometry.pose.pose.orientation, orientations[k])
-        _fill(odometry.twist.twist.linear, velocities[k])
-        _fill(odometry.twist.twist.angular, truth.angular_velocity_base_radps[k])
+        yield stamp_ns, TRUTH_FIX_TOPIC, _message(m.Fix(stamp_ns, *place, frame_id=BASE_FRAME))[1]
+        odometry = blank(types.ODOMETRY)
+        sensed.set_stamp(odometry.header.stamp, stamp_ns)
+        odometry.header.frame_id, odometry.child_frame_id = "truth_enu", BASE_FRAME
+        sensed.set_vector(odometry.pose.pose.position, truth.position_enu_m[k])
+        sensed.set_vector(odometry.pose.pose.orientation, orientations[k])
+        sensed.set_vector(odometry.twist.twist.linear, velocities[k])
+        sensed.set_vector(odometry.twist.twist.angular, truth.angular_velocity_base_radps[k])
         yield stamp_ns, TRUTH_ODOMETRY_TOPIC, odometry
 
 
 def _message(item: m.Input) -> tuple[str, Any]:
+    if isinstance(item, m.InitialPose):
+        raise TypeError("a scenario has no initial pose")
     if isinstance(item, m.StaticTransform):
-        transform = _stamped("geometry_msgs/msg/TransformStamped", 0, item.parent)
-        transform.child_frame_id = item.child
-        _fill(transform.transform.translation, item.translation_m)
-        _fill(transform.transform.rotation, item.rotation_xyzw)
+        transform = sensed.transform(blank("geometry_msgs/msg/TransformStamped"), item)
         return "/tf_static", types.store().types[types.TF]([transform])
-    if isinstance(item, m.Fix):
-        message = _fix(item)
-    elif isinstance(item, m.ImuSample):
-        message = _imu(item)
-    elif isinstance(item, m.Heading):
-        xyzw = (0.0, 0.0, np.sin(item.yaw_enu_rad / 2), np.cos(item.yaw_enu_rad / 2))
-        message = _imu(m.ImuSample(item.stamp_ns, None, None, xyzw, item.frame_id))
-        message.orientation_covariance[8] = item.variance_rad2
-    elif isinstance(item, m.GnssVelocity):
-        message = _stamped(types.TWIST_WITH_COVARIANCE, item.stamp_ns, "")
-        _fill(message.twist.twist.linear, item.velocity_enu_mps)
-        message.twist.covariance[[0, 7, 14]] = item.variance_enu or 0.0
-    elif isinstance(item, m.WheelSpeed):
-        message = _stamped(types.ODOMETRY, item.stamp_ns, "odom")
-        message.child_frame_id, message.twist.twist.linear.x = item.frame_id, item.forward_mps
-        message.twist.covariance[0] = item.variance
-    else:
-        raise TypeError(f"the simulator has no {type(item).__name__}")
-    return _TOPICS[item.sensor], message
-
-
-def _fix(fix: m.Fix) -> Any:
-    message = _stamped(types.FIX, fix.stamp_ns, fix.frame_id)
-    message.status.status, message.status.service = fix.status, 1
-    message.latitude, message.longitude = fix.latitude_deg, fix.longitude_deg
-    message.altitude = fix.height_m
-    if fix.covariance_enu_m2 is not None:
-        message.position_covariance[:], message.position_covariance_type = fix.covariance_enu_m2, 2
-    return message
-
-
-def _imu(sample: m.ImuSample) -> Any:
-    message = _stamped(types.IMU, sample.stamp_ns, sample.frame_id)
-    for name, values in (
-        ("orientation", sample.orientation_xyzw),
-        ("angular_velocity", sample.gyro_radps),
-        ("linear_acceleration", sample.accel_mps2),
-    ):
-        if values is None:
-            getattr(message, f"{name}_covariance")[0] = -1
-        else:
-            _fill(getattr(message, name), values)
-    return message
-
-
-def _stamped(type_name: str, stamp_ns: int, frame_id: str) -> Any:
-    message = blank(type_name)
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, 10**9)
-    message.header.frame_id = frame_id
-    return message
-
-
-def _fill(vector: Any, values: Iterable[float]) -> None:
-    for name, value in zip("xyzw", values, strict=False):
-        setattr(vector, name, float(value))
+    return _TOPICS[item.sensor], sensed.measurement(blank(TYPES[item.sensor][0]), item)
