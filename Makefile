@@ -22,8 +22,9 @@ $(BUILT): $(READY) $(CYTHON)
 demo: env
 	$(BIN)/python scripts/demo.py
 
+# More workers than cores: the live tests mostly wait.
 test: env
-	$(BIN)/python -m pytest $(TESTS)
+	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(TESTS)
 
 lint: env
 	$(BIN)/ruff check .

@@ -49,11 +49,15 @@ def live(rate: float) -> tuple[list[Row], MapFrame]:
         [sys.executable, "-m", "ckf_localizer.ros.main", "--ros-args"]
         + [word for option in options for word in ("-p", option)]
     )
-    player = subprocess.Popen(
-        [sys.executable, "-m", "ckf_localizer", "play", BAG, "--rate", str(rate), "--wait", "60"]
-    )
+    processes, deadline_s = [node], time.monotonic() + TIME_LIMIT_S
     try:
-        deadline_s = time.monotonic() + TIME_LIMIT_S
+        while not recorder.count_subscribers("imu/data") and time.monotonic() < deadline_s:
+            if node.poll() is not None:
+                sys.exit("The node did not start: see above.")
+            time.sleep(0.1)
+        play = ["play", BAG, "--rate", str(rate), "--wait", "60"]
+        player = subprocess.Popen([sys.executable, "-m", "ckf_localizer", *play])
+        processes.append(player)
         while player.poll() is None and node.poll() is None and time.monotonic() < deadline_s:
             executor.spin_once(0.1)
         count = -1
@@ -62,7 +66,7 @@ def live(rate: float) -> tuple[list[Row], MapFrame]:
             executor.spin_once(0.5)
         finished = player.poll() == 0 and node.poll() is None
     finally:
-        for process in (player, node):
+        for process in processes:
             process.send_signal(signal.SIGINT)
             try:
                 process.wait(10)

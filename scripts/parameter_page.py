@@ -25,10 +25,10 @@ and single values with `-p name:=value`. Most vehicles need only `vehicle`.
 
 - Those marked *live* change while the node runs: `ros2 param set /ckf_localizer gps.sigma_scale 2`.
   The others are read-only after start.
-- `30` serves for `30.0`, except in a list, where ROS wants a decimal point in every number or in none.
+- `30` serves for `30.0`. In a list, ROS wants a decimal point in every number or in none.
 - A value out of range stops the node with status 2 and the range.
-- The node names an unknown parameter, with the nearest real name, and goes on: a file under `/**` may
-  also serve other nodes.
+- The node names an unknown parameter, with the nearest real name, and goes on: a file under `/**`
+  may also serve other nodes.
 - A parameter file may have 1 MiB at most.
 """
 SECTIONS = {

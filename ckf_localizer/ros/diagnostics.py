@@ -31,6 +31,7 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._told: dict[tuple[str, str], tuple[float, Finding]] = {}
         self._held_back: dict[tuple[str, str], tuple[int, Finding]] = {}
+        self._conditions: set[tuple[str, str]] = set()  # unlike events, these end when cleared
         self._newest: tuple[Estimate | None, int] = (None, 0)  # and since when it has been
 
     def tell(self, finding: Finding) -> None:
@@ -67,6 +68,7 @@ class Diagnostics:
     ) -> None:
         if estimate is not self._newest[0] or now_ns < self._newest[1]:
             self._newest = estimate, now_ns
+        self._conditions.update((finding.code, finding.sensor) for finding in ledger.active)
         if not self._publisher.get_subscription_count():
             return
         statuses = []
@@ -114,12 +116,13 @@ class Diagnostics:
         findings: list[Finding],
         ledger: Ledger,
     ) -> DiagnosticStatus:
-        """The worst finding that holds, or is recent, gives the level and the message."""
+        """The worst condition that holds, or recent event, gives the level and the message."""
         active, pairs, message = ledger.active, dict(values), word
         for finding in findings:
             holds = finding in active
             pairs[f"[{finding.code}]" if holds else f"earlier [{finding.code}]"] = finding
-            current = holds or self._is_recent((finding.code, finding.sensor))
+            key = (finding.code, finding.sensor)
+            current = holds or (self._is_recent(key) and key not in self._conditions)
             as_bad = _LEVELS[finding.level] >= _LEVELS[level]
             if current and as_bad and finding.level != "info":
                 level, message = finding.level, str(finding)

@@ -11,6 +11,7 @@ from ..navigation.declaration import SettingsError
 from . import MISSING_ROS
 
 BAD_INPUT = 2
+_SERVICE_WAIT_S = 0.5
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -50,17 +51,17 @@ def _run(arguments: list[str], signals: list[int]) -> int:
         stopping = threading.Event()
 
         def serve() -> None:
+            # With a timeout, since shutting an executor down races with its own thread.
             while not stopping.is_set():
-                executor.spin_once()
+                executor.spin_once(_SERVICE_WAIT_S)
 
-        services = threading.Thread(target=serve, name="services", daemon=True)
+        services = threading.Thread(target=serve, name="services")
         services.start()
         try:
             localizer.run(lambda: not signals and services.is_alive())
         finally:
             stopping.set()
-            executor.wake()
-            services.join(timeout=2)
+            services.join()
         node.destroy_node()
     finally:
         rclpy.try_shutdown()

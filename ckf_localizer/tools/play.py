@@ -43,12 +43,14 @@ def run(args: argparse.Namespace) -> int:
         import rclpy
         from rclpy.exceptions import NameValidationException
         from rclpy.signals import SignalHandlerOptions
+        from rclpy.validate_namespace import validate_namespace
 
         from ..ros.player import Player
     except ImportError as error:
         raise RecordingError(f"{MISSING_ROS} ({error})") from error
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
+        validate_namespace("/" + args.namespace.lstrip("/"))
         node = rclpy.create_node(
             "ckf_player", namespace=args.namespace, start_parameter_services=False
         )
