@@ -73,10 +73,12 @@ def _compose(text: str) -> yaml.Node | None:
                 what = "nesting this deep" if depth > _DEPTH_LIMIT else "a YAML alias"
                 raise SettingsError(f"line {_line(event)}: ROS does not take {what}")
         return yaml.compose(text, yaml.BaseLoader)
+    except SettingsError:
+        raise
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise SettingsError(f"it is not YAML at or before line {line}: {error.problem}") from error
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, OverflowError, ValueError) as error:
         raise SettingsError("it is not a text file") from error
 
 

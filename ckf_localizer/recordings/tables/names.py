@@ -62,7 +62,7 @@ QUANTITIES: dict[str, tuple[str, ...]] = {
     "north_south": ("code", "ns|lat(?:itude)?(?:dir|direction|hemisphere|ref)"),
     "east_west": ("code", "ew|lon(?:gitude)?(?:dir|direction|hemisphere|ref)"),
     "altitude": ("length", "(?:alt|altitude|height|hohe)(?:wgs84|ellipsoid)|ellipsoid(?:al)?height",
-                 "alt|altitude|height|ele|elevation|hohe", "hmsl|altitudeabovemeansealevel"),
+                 "alt|altitude", "height|ele|elevation|hohe", "hmsl|altitudeabovemeansealevel"),
     "accuracy": ("length", "horizontal(?:accuracy|error)|hacc|eph|hsigma",
                  "accuracy|epe"),
     "vertical_accuracy": ("length", "vertical(?:accuracy|error)|vacc|epv"),

@@ -92,7 +92,7 @@ def guess_unit(values: Array, fast: bool) -> tuple[Array, str] | None:
 
     `fast` says that the rows are an IMU's rather than a receiver's.
     """
-    known = values[np.isfinite(values)]
+    known = values[np.abs(values) < 1e20]
     distinct = np.unique(known)
     if not len(known):
         return values, "s"
