@@ -13,6 +13,9 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
     "beyond_utm": ("warning",
         "Latitude {0:.1f} is beyond UTM, so the map uses the local projection.",
         "Set projection: local to say that this is meant."),
+    "no_agreement": ("error",
+        "No three fixes in a row agree on where the vehicle is, so there is no output yet.",
+        "Look for several publishers on the fix topic, or a driver that misreads the position."),
     "off_map": ("error",
         "Fixes are refused: {0}.", "Correct or unset datum."),
     "reset": ("warning", "The filter starts again: {0}.", ""),
@@ -33,7 +36,8 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
         "Every {sensor} stamp is zero, so arrival time is used.",
         "Fill header.stamp in the driver."),
     "stuck_stamps": ("warning",
-        "The {sensor} stamps keep repeating or running backwards; those messages are dropped.",
+        "The {sensor} stamps keep repeating, straying or running backwards; those messages are "
+        "dropped.",
         "Look for a second publisher on the topic, or a driver with a coarse or stopped clock."),
     "too_late": ("warning",
         "{sensor} messages keep arriving later than the history of {0:g} s, and are dropped.",
@@ -47,6 +51,10 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
         "Frame '{0}' of the {sensor} messages is not linked to '{1}' on /tf_static, so the sensor "
         "is taken to be at '{1}' with the same axes.",
         "Publish that static transform{2}."),
+    "two_frames": ("warning",
+        "The {sensor} messages come in frame '{0}' as well as '{1}', which is mounted elsewhere; "
+        "they are dropped while '{1}' keeps coming.",
+        "Give each sensor a topic of its own."),
     "bad_transform": ("warning",
         "The static transform from '{0}' to '{1}' is ignored: {2}.", "Correct its publisher."),
 
@@ -63,11 +71,22 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
     "unknown_covariance": ("warning",
         "The {sensor} messages state no usable covariance, so a default sigma of {0:g} is used.",
         "Set {1} to the sensor's real error."),
+    "bad_covariance": ("warning",
+        "The covariance of the fixes is not positive definite, so only its diagonal is used.",
+        "Correct the driver."),
+    "huge_covariance": ("warning",
+        "Fixes state a horizontal error of a kilometre or more, and are refused.",
+        "Wait for satellites, or correct the driver's covariance."),
+    "unusable": ("warning",
+        "For {0:.0f} s the {sensor} messages have held nothing usable: NaN, a huge value or "
+        "variance, or a frame that points the wrong way.",
+        "Check the driver, and the frame's static transform."),
     "no_height": ("warning",
         "Fixes carry no usable height, so z is only carried along and its variance grows.",
         "With NMEA, enable GGA sentences."),
     "understated_error": ("warning",
-        "Fixes state a sigma of {0:.2f} m but err by at least {1:.2f} m; they are weighted by that.",
+        "Fixes state a sigma of {0:.2f} m but err by at least {1:.2f} m; they are weighted by "
+        "that.",
         "Correct the driver's covariance, or set gps.sigma_scale: {2:.1f}."),
     "fix_jump": ("warning",
         "The fixes jumped {0:.1f} m away from the track (outliers, or multipath); the jump is not "

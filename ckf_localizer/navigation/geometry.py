@@ -13,7 +13,8 @@ from .rotations import IDENTITY, ZERO, Quaternion, Triple
 from .settings import Settings
 
 MAX_FRAMES = 10_000
-MAX_LEVER_M = 100.0
+MAX_LEVER_M, MAX_TRANSLATION_M = 100.0, 1e9  # other transforms may span the Earth
+MOST_RIVALS = 25  # messages in a row, before their frame takes over
 TF_WAIT_NS = 3 * 10**9  # /tf_static may well come a little after the first measurements
 _PARAMETERS = {"imu": ", or set imu.rpy_deg", "fix": ", or set gps.lever_arm"}
 
@@ -46,7 +47,9 @@ class Geometry:
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._ledger = settings, ledger
         self._parents: dict[str, tuple[str, Pose]] = {}
-        self.frames: dict[str, str] = {}  # of each sensor's latest message
+        self.frames: dict[str, str] = {}  # in use for each sensor
+        self.settled: dict[str, str] = {}  # the same, unless the last message was in another
+        self._rivals: dict[str, int] = {}  # messages in a row from another place
         self.missing_since_ns: dict[str, int | None] = {}
         self.mounts = {sensor: Pose() for sensor in ("imu", "fix", "heading", "wheel")}
         self._resolve()
@@ -56,8 +59,10 @@ class Geometry:
         parent, child = transform.parent.lstrip("/"), transform.child.lstrip("/")
         rotation = rotations.unit(transform.rotation_xyzw)
         x, y, z = transform.translation_m
-        if rotation is None or not math.isfinite(x + y + z):
+        if rotation is None or not abs(x) + abs(y) + abs(z) < MAX_TRANSLATION_M:
             problem = "it is not a finite translation with a unit quaternion"
+        elif child == parent:
+            problem = "a frame cannot be its own parent"
         elif child not in self._parents and len(self._parents) >= MAX_FRAMES:
             problem = f"there are more than {MAX_FRAMES} frames"
         else:
@@ -66,10 +71,25 @@ class Geometry:
         self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
         return False
 
+    def admits(self, sensor: str, frame_id: str, stamp_ns: int) -> bool:
+        """A frame at another place takes over only once the one in use has stopped coming."""
+        in_use = self.frames.get(sensor, frame_id)
+        rivals = self._rivals.pop(sensor, 0) + 1
+        if frame_id == in_use or self._mount(sensor, frame_id)[0].is_near(self.mounts[sensor]):
+            return True
+        if rivals > MOST_RIVALS:
+            self._ledger.clear("two_frames", sensor)
+            return True
+        self._rivals[sensor] = rivals
+        self.settled.pop(sensor, None)
+        self._ledger.report(finding("two_frames", sensor, stamp_ns, frame_id, in_use))
+        return False
+
     def use_frame(self, sensor: str, frame_id: str) -> bool:
         """Note the frame of a sensor's messages. True if this moved the IMU or the antenna."""
-        self.frames[sensor] = frame_id
-        return self._resolve()
+        is_new = frame_id != self.frames.get(sensor)
+        self.frames[sensor] = self.settled[sensor] = frame_id
+        return is_new and self._resolve()
 
     def name_missing(self, stamp_ns: int, patience_ns: int = TF_WAIT_NS) -> None:
         for sensor, since_ns in list(self.missing_since_ns.items()):
@@ -85,8 +105,14 @@ class Geometry:
                 )  # fmt: skip
 
     def _resolve(self) -> bool:
-        before = self.mounts
-        self.mounts = {sensor: self._mount(sensor) for sensor in before}
+        before, self.mounts = self.mounts, {}
+        for sensor in before:
+            self.mounts[sensor], is_known = self._mount(sensor, self.frames.get(sensor, ""))
+            if is_known:
+                self.missing_since_ns.pop(sensor, None)
+                self._ledger.clear("missing_frame", sensor)
+            else:
+                self.missing_since_ns.setdefault(sensor, None)
         imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
         self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
         self.imu_to_base_m = rotations.minus(ZERO, imu_m)
@@ -96,9 +122,10 @@ class Geometry:
             and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
         )
 
-    def _mount(self, sensor: str) -> Pose:
+    def _mount(self, sensor: str, frame_id: str) -> tuple[Pose, bool]:
+        """The sensor's pose, and whether that is more than a guess."""
         settings = self._settings
-        found = self._in_base(self.frames.get(sensor, "").lstrip("/"))
+        found = self._in_base(frame_id.lstrip("/"))
         translation_m, rotation = found or Pose()
         lever_m = {"imu": settings.imu_lever_arm, "fix": settings.gps_lever_arm}.get(sensor)
         rpy_deg = settings.imu_rpy_deg if sensor == "imu" else ()
@@ -106,20 +133,22 @@ class Geometry:
             translation_m = (lever_m[0], lever_m[1], lever_m[2])
         if rpy_deg:
             rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
-        if found is None and not (rpy_deg if sensor == "imu" else lever_m):
-            self.missing_since_ns.setdefault(sensor, None)
-        else:
-            self.missing_since_ns.pop(sensor, None)
-            self._ledger.clear("missing_frame", sensor)
-        return Pose(translation_m, rotation)
+        is_given = bool(rpy_deg if sensor == "imu" else lever_m)
+        return Pose(translation_m, rotation), is_given or found is not None
 
     def _in_base(self, frame: str) -> Pose | None:
         base = self._settings.base_frame.lstrip("/")
         if frame in ("", base):
             return Pose()
         (root, pose), (base_root, base_pose) = self._in_root(frame), self._in_root(base)
+        if root != base_root:
+            return None
         pose = base_pose.inverted().then(pose)
-        return pose if root == base_root and math.hypot(*pose.translation_m) < MAX_LEVER_M else None
+        if math.hypot(*pose.translation_m) > MAX_LEVER_M:
+            problem = f"it puts a sensor over {MAX_LEVER_M:.0f} m from the vehicle"
+            self._ledger.report(finding("bad_transform", "", 0, base, frame, problem))
+            return Pose()
+        return pose
 
     def _in_root(self, frame: str) -> tuple[str, Pose]:
         pose, seen = Pose(), set()

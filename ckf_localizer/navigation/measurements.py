@@ -90,5 +90,7 @@ class StaticTransform:
 
 
 Measurement = Fix | ImuSample | GnssVelocity | Heading | WheelSpeed
+Aiding = Fix | GnssVelocity | Heading | WheelSpeed
+Framed = Fix | ImuSample | Heading | WheelSpeed
 Input = Measurement | InitialPose | StaticTransform
 SENSORS = ("fix", "imu", "velocity", "heading", "wheel")

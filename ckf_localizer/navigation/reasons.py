@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from .measurements import SENSORS
 
 FUSED = "fused"
+QUIET_NS = 60 * 10**9  # a condition that comes and goes is told again only after this long
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +48,7 @@ class Ledger:
         self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in SENSORS}
         self._on_finding = on_finding
         self._latest: dict[tuple[str, str], Finding] = {}
+        self._told_ns: dict[tuple[str, str], int] = {}
         self._active: set[tuple[str, str]] = set()
 
     @property
@@ -74,7 +76,10 @@ class Ledger:
         key = (finding.code, finding.sensor)
         if key not in self._active:
             self._active.add(key)
-            self.announce(finding)
+            self._latest[key], told_ns = finding, self._told_ns.get(key)
+            if not (told_ns and 0 <= finding.stamp_ns - told_ns < QUIET_NS):
+                self._told_ns[key] = finding.stamp_ns
+                self.announce(finding)
 
     def announce(self, finding: Finding) -> None:
         """An event, such as a reset: told every time, and never active."""
@@ -82,5 +87,8 @@ class Ledger:
         if self._on_finding:
             self._on_finding(finding)
 
-    def clear(self, code: str, sensor: str = "") -> None:
+    def clear(self, code: str, sensor: str = "", is_over: bool = False) -> None:
+        """With `is_over`, its next report is news however soon it comes."""
         self._active.discard((code, sensor))
+        if is_over:
+            self._told_ns.pop((code, sensor), None)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from . import rotations
-from .events import FixEvent, HeadingEvent, Part, Site, VelocityEvent, WheelEvent
+from .events import Event, FixEvent, HeadingEvent, Part, PoseEvent, Site, VelocityEvent, WheelEvent
 from .findings import finding
-from .map_frame import MapFrame
-from .measurements import Fix, GnssVelocity, Heading, WheelSpeed
+from .map_frame import REACH_M, MapFrame
+from .measurements import Fix, GnssVelocity, Heading, InitialPose, WheelSpeed
 from .reasons import Ledger
 from .rig import Rig
 from .settings import HEIGHT_LIMITS_M
@@ -19,6 +19,7 @@ MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
 USELESS_SIGMA_RAD, LEAST_SIGMA_RAD = 1.0, 1e-3
 SITE_RADIUS_M = 200.0
 NAMED_AFTER = 5  # refusals in a row
+UNUSABLE_NS = 10 * 10**9
 ROUND = (1.0, 0.0, 0.0, 1.0)
 
 
@@ -29,6 +30,7 @@ class Screen:
         self._site_m = (math.inf, math.inf, math.inf)
         self._refused = self._heightless = 0
         self._measures_climb = False
+        self._unusable_since_ns: dict[str, int] = {}
 
     def refusal(self, fix: Fix, stamp_ns: int) -> str:
         """Why the fix is of no use wherever the map is; empty if it is."""
@@ -43,8 +45,11 @@ class Screen:
             )
         covariance = fix.covariance_enu_m2
         if covariance is not None and min(covariance[0], covariance[4]) >= USELESS_SIGMA_M**2:
-            return "huge_covariance"
+            return self._refuse("huge_covariance", stamp_ns)
         return ""
+
+    def forget_site(self) -> None:
+        self._site_m = (math.inf, math.inf, math.inf)
 
     def fix(self, fix: Fix, stamp_ns: int, frame: MapFrame) -> FixEvent | str:
         height_m = fix.height_m if has_height(fix) else frame.datum[2]
@@ -54,7 +59,7 @@ class Screen:
             return self._refuse("off_map", stamp_ns, error)
         if self._refused:
             self._refused = 0
-            for code in ("no_fix", "low_status", "status_unset", "off_map"):
+            for code in ("no_fix", "low_status", "status_unset", "off_map", "huge_covariance"):
                 self._ledger.clear(code, "fix")
         if math.dist(position_m, self._site_m) > SITE_RADIUS_M:
             self.site, self._site_m = _site(frame, fix, height_m), position_m
@@ -65,6 +70,9 @@ class Screen:
             (0.0,) * 4 if covariance is None else (covariance[k] for k in (0, 1, 4, 8))
         )
         if east > 0 and north > 0:
+            if shared and not abs(shared) < 0.999999 * math.sqrt(east) * math.sqrt(north):
+                shared = 0.0
+                self._ledger.report(finding("bad_covariance", "fix", stamp_ns))
             plane = self._plane(position_m[:2], east, shared, north, scale)
         else:
             sigma_m = self._default(
@@ -82,7 +90,34 @@ class Screen:
             self._ledger.report(finding("no_height", "fix", stamp_ns))
         return FixEvent(stamp_ns, plane, None, self.site)
 
-    def velocity(self, velocity: GnssVelocity, stamp_ns: int) -> VelocityEvent | str:
+    def aiding(self, item: GnssVelocity | Heading | WheelSpeed, stamp_ns: int) -> Event | str:
+        event: Event | str
+        if isinstance(item, GnssVelocity):
+            event = self._velocity(item, stamp_ns)
+        elif isinstance(item, Heading):
+            event = self._heading(item, stamp_ns)
+        else:
+            event = self._wheel(item, stamp_ns)
+        sensor = item.sensor
+        if isinstance(event, str):
+            since_ns = self._unusable_since_ns.setdefault(sensor, stamp_ns)
+            if abs(stamp_ns - since_ns) > UNUSABLE_NS:
+                self._ledger.report(finding("unusable", sensor, stamp_ns, UNUSABLE_NS / 1e9))
+        elif self._unusable_since_ns.pop(sensor, 0):
+            self._ledger.clear("unusable", sensor)
+        return event
+
+    def pose(self, pose: InitialPose, stamp_ns: int) -> PoseEvent | None:
+        if not (math.hypot(pose.x_m, pose.y_m) < REACH_M and abs(pose.yaw_rad) < 1e6):
+            self._ledger.announce(finding("bad_initial_pose", "", stamp_ns))
+            return None
+        position_m2, yaw_rad2 = pose.position_variance_m2, pose.yaw_variance_rad2
+        sigma_m = math.sqrt(position_m2) if 1e-6 < position_m2 < 1e8 else 0.5
+        sigma_rad = min(math.sqrt(yaw_rad2), 0.5) if yaw_rad2 > 1e-8 else 0.25
+        yaw_rad = rotations.wrap(pose.yaw_rad)
+        return PoseEvent(stamp_ns, (pose.x_m, pose.y_m), sigma_m, yaw_rad, sigma_rad)
+
+    def _velocity(self, velocity: GnssVelocity, stamp_ns: int) -> VelocityEvent | str:
         east, north, up = velocity.velocity_enu_mps
         if not math.hypot(east, north) < MOST_SPEED_MPS:
             return "invalid"
@@ -102,7 +137,7 @@ class Screen:
         climb_mps = up if usable and self._measures_climb else None
         return VelocityEvent(stamp_ns, (x, y), sigma_mps, climb_mps, up_sigma_mps)
 
-    def heading(self, heading: Heading, stamp_ns: int) -> HeadingEvent | str:
+    def _heading(self, heading: Heading, stamp_ns: int) -> HeadingEvent | str:
         axis_base = rotations.rotate(self._rig.geometry.mounts["heading"].rotation, (1, 0, 0))
         if not (abs(heading.yaw_enu_rad) < 1e6 and abs(axis_base[2]) < 0.9):
             return "invalid"
@@ -118,7 +153,7 @@ class Screen:
         yaw_rad = rotations.wrap(heading.yaw_enu_rad + self.site.convergence_rad)
         return HeadingEvent(stamp_ns, yaw_rad, sigma_rad, axis_base)
 
-    def wheel(self, wheel: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
+    def _wheel(self, wheel: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
         mounts = self._rig.geometry.mounts
         ahead = rotations.rotate(mounts["wheel"].rotation, (1, 0, 0))[0]
         if not (abs(wheel.forward_mps) < MOST_SPEED_MPS and abs(ahead) > 0.9):
@@ -144,9 +179,8 @@ class Screen:
         if east == north and not shared:
             return Part(values_m, sigma_m, ROUND)
         east, north = (min(max(axis / variance_m2, 1e-4), 1e12) for axis in (east, north))
-        shared /= variance_m2
-        if not abs(shared) < 0.999 * math.sqrt(east * north):  # not positive definite
-            shared = 0.0
+        most = 0.999 * math.sqrt(east * north)
+        shared = min(max(shared / variance_m2, -most), most)
         turn = rotations.from_yaw(self.site.convergence_rad)
         first = rotations.rotate(turn, (math.sqrt(east), shared / math.sqrt(east), 0))
         second = rotations.rotate(turn, (0, math.sqrt(north - shared**2 / east), 0))

@@ -37,7 +37,8 @@ def _agree(three: list[Candidate]) -> bool:
     """Whether the middle one lies on a line between the others, as near as motion allows."""
     (first_ns, first), (middle_ns, middle), (last_ns, last) = three
     before_s, after_s = (middle_ns - first_ns) * 1e-9, (last_ns - middle_ns) * 1e-9
-    if min(before_s, after_s) <= 0:
+    shorter_s, longer_s = sorted((before_s, after_s))
+    if shorter_s <= 0 or longer_s > max(2.0, 4 * shorter_s):  # across a gap, anything would fit
         return False
     stated = [fix.covariance_enu_m2 for _, fix in three if fix.covariance_enu_m2 is not None]
     variances = [min(c[0], c[4]) for c in stated if c[0] > 0 and c[4] > 0]

@@ -1,63 +1,41 @@
 """The one place that judges stamps.
 
-A stream that runs on smoothly is believed. A stamp that breaks away is dropped, until enough like
-it show what happened: every clock moved (a loop, or a gap), or only this one (an offset). Streams
-are compared by their lag, arrival less stamp, so an offset that all share is no fault.
+The IMU is believed while it runs on smoothly. Every other message is compared with the IMU sample
+(or else the fix) that came just before it: its lead is how far its stamp is ahead of that one's.
+That rests on the order of messages, so the arrival clock may be offset, fast, coarse or stopped.
+
+A stamp that breaks away is dropped, until enough like it show what happened: every clock moved
+(a loop, or a gap), or only one (an offset).
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from .findings import finding
+from .habit import Habit
 from .reasons import Ledger
+from .stamps import CONFIRMING, JITTER_NS, LATENCY_LIMIT_NS, SECOND_NS, Stream
 
-SECOND_NS = 10**9
-LATENCY_LIMIT_NS = 2_550_000_000  # 2.5 s and some jitter; a steady lag beyond it is an offset
-JITTER_NS = 250_000_000  # what a coarse /clock or a busy host does to arrival times
 LAST_STAMP_NS = 2**62
-CONFIRMING = 3  # messages that must agree before a new timing is believed
-MAIN = ("imu", "fix")  # only these can give the clock in use
-
-
-@dataclass(slots=True)
-class _Run:
-    """Consecutive messages that disagree with the timeline, but not with each other."""
-
-    first_ns: int
-    last_ns: int
-    lead_ns: int  # how far ahead of the timeline they are
-    count: int = 1
-    witnessed: bool = False  # another stream has since gone on as before
-
-
-@dataclass(slots=True)
-class _Stream:
-    admitted: bool = False
-    stamp_ns: int = 0  # as sent, of the newest message that was believed
-    arrival_ns: int = 0  # of that message
-    heard_ns: int = 0  # arrival of the last message of any kind
-    offset_ns: int = 0  # added to its stamps
-    period_ns: int = 0
-    zeros: int = 0
-    stuck: float = 0.0  # recent share of stamps that did not advance
-    run: _Run | None = None
-
-    @property
-    def lag_ns(self) -> int:
-        return self.arrival_ns - self.stamp_ns - self.offset_ns
-
-    @property
-    def slack_ns(self) -> int:
-        return max(JITTER_NS, 3 * self.period_ns)
+BLIND_GAP_NS = 30 * SECOND_NS
+BEHIND_PATIENCE_NS = 10 * SECOND_NS
+NUDGE_NS = 20_000_000  # the most that one message changes the usual lead
+STRAY = "stray_stamp"
+LATE = "late"  # not believed as the time, but passed on: the history may yet hold it
 
 
 class Timekeeper:
     def __init__(self, ledger: Ledger, on_time_reset: Callable[[str], None]) -> None:
         self._ledger, self._on_time_reset = ledger, on_time_reset
-        self._streams = {sensor: _Stream() for sensor in ledger.counts}
+        self._streams = {
+            sensor: Stream(sensor, LATENCY_LIMIT_NS if sensor == "imu" else BLIND_GAP_NS)
+            for sensor in ledger.counts
+        }
         self._imu, self._fix = self._streams["imu"], self._streams["fix"]
+        self._newest_ns = 0  # on the clock in use
+        self._behind_since_ns = 0
+        self._stuck = Habit(ledger, "stuck_stamps")
 
     def judge(self, sensor: str, stamp_ns: int, arrival_ns: int) -> int | str:
         """The stamp on the clock in use, or the reason to drop the message."""
@@ -65,173 +43,256 @@ class Timekeeper:
         step_ns = stamp_ns - stream.stamp_ns
         if (
             stream is self._imu
-            and 0 < step_ns < 2 * stream.period_ns
-            and not (stream.run or stream.zeros or stream.stuck)
-        ):  # by far the most common case; the fixes keep watch on the IMU's clock
-            stream.stamp_ns = stamp_ns
-            stream.arrival_ns = stream.heard_ns = arrival_ns
+            and 0 < step_ns < JITTER_NS < stream.stamp_ns
+            and not (stream.run or stream.zeros or sensor in self._stuck.levels)
+        ):  # by far the most common case
+            stream.stamp_ns, stream.arrival_ns = stamp_ns, arrival_ns
             stream.period_ns += (step_ns - stream.period_ns) >> 3
-            if self._fix.run:
-                self._fix.run.witnessed = True
             return stamp_ns + stream.offset_ns
-        stream.heard_ns = arrival_ns
-        stream.zeros = 0 if stamp_ns else stream.zeros + 1
-        if stream.zeros >= CONFIRMING:
-            stamp_ns = arrival_ns
-            self._ledger.report(finding("zero_stamps", sensor, arrival_ns))
+        if not (stamp_ns := self._filled_in(stream, stamp_ns, arrival_ns)):
+            return "zero_stamp"
         if not 0 < stamp_ns < LAST_STAMP_NS:
-            return "bad_stamp" if stamp_ns else "zero_stamp"
-        verdict = self._judge_stamp(sensor, stream, stamp_ns, arrival_ns)
-        self._watch_repeats(sensor, stream, verdict in ("repeated", "out_of_order"))
-        if verdict:
-            return verdict
+            return "bad_stamp"
+        if stamp_ns == stream.stamp_ns and not stream.run:
+            verdict = "repeated"
+        elif stream is self._imu:
+            verdict = self._judge_imu(stamp_ns, arrival_ns)
+        else:
+            verdict = self._judge_aiding(stream, stamp_ns, arrival_ns)
+        if verdict or self._stuck.levels:
+            self._watch_stuck(stream, verdict)
         stamp_ns += stream.offset_ns
-        return stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp"
+        return verdict or (stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp")
 
     def imu_is_silent(self, stamp_ns: int, arrival_ns: int) -> bool:
         """Whether a measurement at this stamp should stop waiting for the IMU to reach it."""
         imu = self._imu
         return (
-            not imu.admitted
-            or arrival_ns - imu.arrival_ns > imu.slack_ns
-            or stamp_ns - imu.stamp_ns - imu.offset_ns > LATENCY_LIMIT_NS + imu.slack_ns
+            not imu.stamp_ns
+            or (abs(arrival_ns - imu.arrival_ns) > imu.slack_ns and arrival_ns != stamp_ns)
+            or stamp_ns - imu.stamp_ns - imu.offset_ns
+            > imu.slack_ns + LATENCY_LIMIT_NS * (arrival_ns != stamp_ns)
         )
 
-    def _judge_stamp(self, sensor: str, stream: _Stream, stamp_ns: int, arrival_ns: int) -> str:
-        step_ns = stamp_ns - stream.stamp_ns
-        other = self._witness(stream, arrival_ns)
-        lag_ns = arrival_ns - stamp_ns - stream.offset_ns
-        in_line = other is None or _in_line(lag_ns, other.lag_ns)
-        if not stream.admitted:
-            believed = in_line and (other is not None or self._may_begin(stream, lag_ns))
-        elif step_ns == 0:
-            return "repeated"
-        elif step_ns < 0:
-            if sensor != "imu" and -step_ns <= LATENCY_LIMIT_NS:
-                return ""  # overtaken on its way; the timeline puts it in its place
-            if -step_ns <= JITTER_NS:
+    def _filled_in(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> int:
+        if stamp_ns:
+            if stream.zeros:
+                stream.zeros = 0
+                self._ledger.clear("zero_stamps", stream.sensor)
+            return stamp_ns
+        # While there is no clock yet, zero is the right stamp.
+        stream.zeros += arrival_ns != 0
+        if stream.zeros < CONFIRMING:
+            return 0
+        if not self._ledger.is_active("zero_stamps", stream.sensor):
+            self._ledger.report(finding("zero_stamps", stream.sensor, arrival_ns))
+        return arrival_ns
+
+    def _judge_imu(self, stamp_ns: int, arrival_ns: int) -> str:
+        imu, fix = self._imu, self._fix
+        back_ns = imu.stamp_ns - stamp_ns
+        if not self._goes_on(imu, stamp_ns, arrival_ns):
+            if 0 <= back_ns <= JITTER_NS and not imu.run:
                 return "out_of_order"
-            believed = False
-        else:
-            believed = step_ns - max(arrival_ns - stream.arrival_ns, 0) <= stream.slack_ns or (
-                sensor != "imu" and other is not None and in_line
-            )
-        if believed and in_line:
-            stream.run = None
-        else:
-            lead_ns = (other or stream).lag_ns - lag_ns
-            run = _extend_run(stream, stamp_ns, lead_ns, steady=other is not None and not in_line)
-            if run.count >= CONFIRMING and self._explain(sensor, run, other, believed, lag_ns):
-                stream.run = None
-            elif not believed:
-                if step_ns < 0 and stream.admitted:  # a straggler, which the history may yet hold
-                    return (
-                        "out_of_order" if sensor == "imu" else "too_late" if run.count > 1 else ""
-                    )
-                return "stray_stamp"
-        self._believe(stream, stamp_ns, arrival_ns)
+            run = imu.break_away(stamp_ns, arrival_ns)
+            # The next fix shows whether only the IMU has moved. Wait for it, if one is due.
+            patience_ns = fix.slack_ns + JITTER_NS + fix.period_ns if fix.stamp_ns else 0
+            if stamp_ns - run.first_ns < patience_ns or not self._moves_alone(imu):
+                return "out_of_order" if back_ns >= 0 else STRAY
+        self._believe(imu, stamp_ns, arrival_ns)
         return ""
 
-    def _may_begin(self, stream: _Stream, lag_ns: int) -> bool:
-        """With no stream to ask, a newcomer must at least fit those that have fallen silent."""
-        silent = [main for main in (self._imu, self._fix) if main.admitted]
-        return not silent or _in_line(lag_ns, silent[0].lag_ns)
+    def _judge_aiding(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> str:
+        overtaken = 0 <= stream.stamp_ns - stamp_ns <= LATENCY_LIMIT_NS
+        doubt = stream.doubt
+        if witness := self._witness(stream, stamp_ns, arrival_ns):
+            verdict = self._compare(stream, witness, stamp_ns, arrival_ns)
+        elif doubt and doubt.last_ns < stamp_ns <= doubt.until_ns:
+            verdict = doubt.verdict
+        elif overtaken or self._goes_on(stream, stamp_ns, arrival_ns):
+            verdict = ""
+        else:
+            stream.break_away(stamp_ns, arrival_ns)
+            moved = stream is self._fix and self._moves_alone(stream)
+            verdict = "" if moved else LATE if stamp_ns < stream.stamp_ns else STRAY
+        if not verdict:
+            if 0 <= stream.stamp_ns - stamp_ns <= LATENCY_LIMIT_NS:
+                stream.run = None
+            else:
+                self._believe(stream, stamp_ns, arrival_ns)
+        return "" if verdict == LATE else verdict
 
-    def _witness(self, stream: _Stream, arrival_ns: int) -> _Stream | None:
-        for other in (self._imu, self._fix):
-            if (
-                other is not stream
-                and other.admitted
-                and abs(arrival_ns - other.heard_ns) <= 2 * SECOND_NS + other.slack_ns
-            ):
-                return other
+    def _goes_on(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> bool:
+        """Whether it follows its own stream or, as the first of one, lags like the others."""
+        if stream.stamp_ns:
+            return stream.follows(stamp_ns, arrival_ns)
+        main = self._imu if self._imu.stamp_ns else self._fix
+        lead_ns = stamp_ns + stream.offset_ns - main.stamp_ns - main.offset_ns
+        if arrival_ns != stamp_ns:
+            lead_ns -= arrival_ns - main.arrival_ns
+        return not main.stamp_ns or _in_line(stream, stamp_ns, arrival_ns, lead_ns)
+
+    def _witness(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> Stream | None:
+        """A main stream that has gone on since this one's last message, and is still there."""
+        mains = (self._imu,) if stream is self._fix else (self._imu, self._fix)
+        before = stream.heard or (0, 0)
+        stream.heard = (self._imu.latest[0], self._fix.latest[0])
+        for main, then_ns, now_ns in zip(mains, before, stream.heard, strict=False):
+            silent_ns = arrival_ns - main.latest[1] if arrival_ns != stamp_ns else 0
+            if now_ns not in (0, then_ns) and silent_ns <= main.slack_ns + LATENCY_LIMIT_NS:
+                return main
         return None
 
-    def _believe(self, stream: _Stream, stamp_ns: int, arrival_ns: int) -> None:
-        step_ns = stamp_ns - stream.stamp_ns
-        if stream.admitted and step_ns > 0:
-            step_ns = min(step_ns, stream.slack_ns if stream.period_ns else SECOND_NS)
-            stream.period_ns += (step_ns - stream.period_ns) // (8 if stream.period_ns else 1)
-        stream.admitted, stream.stamp_ns, stream.arrival_ns = True, stamp_ns, arrival_ns
-        for other in self._streams.values():
-            if other.run and other is not stream:
-                other.run.witnessed |= stream is self._imu or stream is self._fix
+    def _compare(self, stream: Stream, witness: Stream, stamp_ns: int, arrival_ns: int) -> str:
+        their_stamp_ns, their_arrival_ns = witness.latest
+        lead_ns = stamp_ns + stream.offset_ns - their_stamp_ns - witness.offset_ns
+        if arrival_ns != stamp_ns or their_arrival_ns != their_stamp_ns:
+            lead_ns -= min(max(arrival_ns - their_arrival_ns, 0), witness.slack_ns)
+        in_line = _in_line(stream, stamp_ns, arrival_ns, lead_ns)
+        usual_ns = lead_ns if stream.usual_lead_ns is None else stream.usual_lead_ns
+        tolerance_ns = JITTER_NS + min(stream.period_ns, witness.period_ns)
+        as_usual = in_line and abs(lead_ns - usual_ns) <= tolerance_ns
+        if witness.has_moved:
+            if stream is not self._fix:
+                return STRAY
+            return self._explain_imu(stamp_ns, arrival_ns, lead_ns, in_line, as_usual)
+        has_offset = stream.offset_ns != witness.offset_ns
+        if as_usual or (in_line and not has_offset):
+            nudge_ns = min(max(lead_ns - usual_ns, -NUDGE_NS), NUDGE_NS)
+            stream.usual_lead_ns, stream.doubt = usual_ns + (0 if has_offset else nudge_ns), None
+            return ""
+        doubt = stream.disagree(stamp_ns, lead_ns, tolerance_ns)
+        if doubt.is_confirmed:
+            self._align(stream, stamp_ns, arrival_ns, lead_ns)
+            return ""
+        is_straggler = lead_ns < -LATENCY_LIMIT_NS and (
+            stream.stamp_ns > 0 and (doubt.count == 1 or stamp_ns > stream.stamp_ns)
+        )
+        doubt.verdict = "" if in_line else LATE if is_straggler else STRAY
+        doubt.until_ns = stamp_ns + witness.slack_ns
+        return doubt.verdict
 
-    def _explain(
-        self, sensor: str, run: _Run, other: _Stream | None, smooth: bool, lag_ns: int
-    ) -> bool:
-        """Act on a run of disagreeing stamps. True if the newest can now be believed."""
-        stream = self._streams[sensor]
-        back_ns = stream.stamp_ns - run.first_ns if stream.admitted and not smooth else 0
-        alone = other is None or (other.run is not None and not other.run.witnessed and not smooth)
-        if alone and sensor not in MAIN:
-            return other is None and back_ns <= 0
-        if back_ns <= 0 and (alone or (other is not None and _in_line(lag_ns, other.lag_ns))):
-            return True  # a gap
-        if run.last_ns - run.first_ns < (SECOND_NS if smooth else JITTER_NS):
+    def _explain_imu(
+        self, stamp_ns: int, arrival_ns: int, lead_ns: int, in_line: bool, as_usual: bool
+    ) -> str:
+        """The IMU's stamps have moved. This fix shows whether the fixes moved with them."""
+        imu, fix = self._imu, self._fix
+        stayed = fix.follows(stamp_ns, arrival_ns)
+        if stayed and not (as_usual or (in_line and not imu.stamp_ns)):
+            self._align(fix, stamp_ns, arrival_ns, lead_ns)
+        elif in_line or fix.break_away(stamp_ns, arrival_ns).is_confirmed:
+            back_ns = imu.stamp_ns - imu.latest[0]
+            if back_ns > LATENCY_LIMIT_NS or (back_ns > 0 and stamp_ns <= fix.stamp_ns):
+                self._fall_back(imu)
+        else:
+            return STRAY
+        if imu.run:
+            self._believe(imu, *imu.latest)
+        return ""
+
+    def _moves_alone(self, stream: Stream) -> bool:
+        """With no other stream to ask, a run is a gap or a loop. True if it is now believed."""
+        if not stream.has_moved:
             return False
-        if alone:
-            if back_ns > LATENCY_LIMIT_NS:
-                self._reset_time(f"time fell back {back_ns / 1e9:.1f} s, as when a bag loops")
-            return back_ns > LATENCY_LIMIT_NS
-        if other is None or not (run.witnessed or other is self._imu and not other.run):
-            return False
-        raw_lag_ns = lag_ns + stream.offset_ns
-        if sensor in MAIN and abs(raw_lag_ns) + JITTER_NS < abs(other.lag_ns):
-            self._adopt_clock(sensor, other.lag_ns - raw_lag_ns)
-        else:  # a stream that stepped keeps the latency that it had
-            known = stream if stream.admitted and not smooth else other
-            self._set_offset(sensor, raw_lag_ns - known.lag_ns)
-        return True
+        back_ns = stream.stamp_ns - stream.latest[0]
+        if back_ns > LATENCY_LIMIT_NS:
+            self._fall_back(stream)
+        return not 0 <= back_ns <= LATENCY_LIMIT_NS
 
-    def _adopt_clock(self, sensor: str, shift_ns: int) -> None:
-        """This sensor's clock is nearer to arrival time than the one in use."""
-        for name, stream in self._streams.items():
-            if name == sensor:
-                self._set_offset(name, 0)
-            elif stream.admitted:
-                self._set_offset(name, stream.offset_ns + shift_ns)
-        self._reset_time(f"the clock in use moved by {shift_ns / 1e9:.2f} s")
+    def _believe(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> None:
+        imu, now_ns = self._imu, stamp_ns + stream.offset_ns
+        if imu.stamp_ns and not imu.run:
+            self._newest_ns = max(self._newest_ns, imu.stamp_ns + imu.offset_ns)
+        if stream is self._fix:  # whatever led the time ahead, it must not lock the fixes out
+            back_ns = self._newest_ns - now_ns
+            is_behind = back_ns > 2 * LATENCY_LIMIT_NS
+            self._behind_since_ns = (self._behind_since_ns or now_ns) if is_behind else 0
+            if is_behind and abs(now_ns - self._behind_since_ns) > BEHIND_PATIENCE_NS:
+                self._reset_time(f"time fell back {back_ns / 1e9:.1f} s")
+        stream.believe(stamp_ns, arrival_ns)
+        self._newest_ns = max(self._newest_ns, now_ns)
 
-    def _set_offset(self, sensor: str, offset_ns: int) -> None:
-        stream = self._streams[sensor]
-        stream.offset_ns = offset_ns if abs(offset_ns) > JITTER_NS else 0
-        self._ledger.clear("clock_offset", sensor)
-        if stream.offset_ns:
+    def _align(self, stream: Stream, stamp_ns: int, arrival_ns: int, lead_ns: int) -> None:
+        """Remove a steady lead. A stream that stepped keeps the latency that it had."""
+        imu, fix = self._imu, self._fix
+        usual_ns = stream.usual_lead_ns
+        if usual_ns is None or abs(usual_ns - lead_ns) <= JITTER_NS:
+            usual_ns = None
+        wanted_ns = usual_ns or 0
+        base_ns = imu.offset_ns if stream is fix else 0
+        offset_ns = stream.offset_ns - base_ns + wanted_ns - lead_ns
+        keeper, has_moved = self._keeper(stamp_ns, arrival_ns) if stream is fix else (imu, False)
+        if usual_ns is None:  # the latency is not known, and has to be guessed
+            lag_ns = arrival_ns - stamp_ns
+            on_host_clock = keeper is fix and 0 < lag_ns <= LATENCY_LIMIT_NS
+            latency_ns = lag_ns if on_host_clock else _beyond_whole_seconds(offset_ns)
+            wanted_ns, offset_ns = -latency_ns, offset_ns - latency_ns
+        stream.usual_lead_ns, stream.doubt = wanted_ns, None
+        if has_moved:
+            self._reset_time(f"outputs now follow the clock of the {keeper.sensor} messages")
+            for other in self._streams.values():
+                self._set_offset(other, 0, stamp_ns)
+        if keeper is fix:
+            stream, offset_ns = imu, -offset_ns
+        self._set_offset(stream, offset_ns, stamp_ns)
+
+    def _keeper(self, stamp_ns: int, arrival_ns: int) -> tuple[Stream, bool]:
+        """The main stream whose clock is nearest to arrival time, and whether that is a change."""
+        imu, fix = self._imu, self._fix
+        imu_stamp_ns, imu_arrival_ns = imu.latest
+
+        def distance(choice: tuple[Stream, bool]) -> tuple[bool, int]:
+            main, is_change = choice
+            lag_ns = arrival_ns - stamp_ns if main is fix else imu_arrival_ns - imu_stamp_ns
+            is_off = not -JITTER_NS / 2 < lag_ns <= LATENCY_LIMIT_NS
+            return is_off, is_off * abs(lag_ns) + is_change * LATENCY_LIMIT_NS
+
+        return min(
+            (imu, imu.offset_ns != 0 or imu.has_moved),
+            (fix, fix.offset_ns != 0 or not fix.follows(stamp_ns, arrival_ns)),
+            key=distance,
+        )
+
+    def _set_offset(self, stream: Stream, offset_ns: int, stamp_ns: int) -> None:
+        offset_ns = offset_ns if abs(offset_ns) > JITTER_NS else 0
+        if not offset_ns or abs(offset_ns - stream.offset_ns) > SECOND_NS:
+            self._ledger.clear("clock_offset", stream.sensor, is_over=True)
+        stream.offset_ns = offset_ns
+        if offset_ns:
             side = "behind" if offset_ns > 0 else "ahead of"
-            self._ledger.report(
-                finding("clock_offset", sensor, stream.heard_ns, abs(offset_ns) / 1e9, side)
-            )
+            size_s = abs(offset_ns) / 1e9
+            self._ledger.report(finding("clock_offset", stream.sensor, stamp_ns, size_s, side))
+
+    def _fall_back(self, stream: Stream) -> None:
+        back_s = (stream.stamp_ns - (stream.run.first_ns if stream.run else 0)) / 1e9
+        self._reset_time(f"time fell back {back_s:.1f} s, as when a bag loops")
 
     def _reset_time(self, why: str) -> None:
         for stream in self._streams.values():
-            stream.admitted, stream.run, stream.period_ns = False, None, 0
+            stream.forget()
+        self._newest_ns = self._behind_since_ns = 0
         self._on_time_reset(why)
 
-    def _watch_repeats(self, sensor: str, stream: _Stream, stuck: bool) -> None:
-        stream.stuck += (stuck - stream.stuck) / 50
-        if stream.stuck > 0.3:
-            self._ledger.report(finding("stuck_stamps", sensor, stream.stamp_ns))
-        elif 0 < stream.stuck < 0.001:
-            stream.stuck = 0.0
-            self._ledger.clear("stuck_stamps", sensor)
+    def _watch_stuck(self, stream: Stream, verdict: str) -> None:
+        is_explained_later = any(each and each.count > 1 for each in (stream.run, stream.doubt))
+        if not verdict:
+            self._stuck.miss(stream.sensor)
+        elif verdict == "repeated" or not is_explained_later:
+            self._stuck.hit(stream.sensor, self._newest_ns)
 
 
-def _in_line(lag_ns: int, other_lag_ns: int) -> bool:
+def _in_line(stream: Stream, stamp_ns: int, arrival_ns: int, lead_ns: int) -> bool:
     """Whether two streams can be on one clock, each with a latency of its own."""
-    least_ns, most_ns = sorted((lag_ns, other_lag_ns))
-    if most_ns - least_ns > LATENCY_LIMIT_NS + (JITTER_NS if least_ns > 0 else 0):
+    if abs(lead_ns) > LATENCY_LIMIT_NS:
         return False
     # Where one clock is plainly the arrival clock, the other cannot run ahead of it.
-    return not (-JITTER_NS / 2 < most_ns and least_ns < min(most_ns, 0) - JITTER_NS)
+    lag_ns = arrival_ns - stamp_ns - stream.offset_ns
+    least_ns, most_ns = sorted((lag_ns, lag_ns + lead_ns))
+    is_ahead = most_ns > -JITTER_NS / 2 and least_ns < min(most_ns, 0) - JITTER_NS
+    return arrival_ns == stamp_ns or not is_ahead
 
 
-def _extend_run(stream: _Stream, stamp_ns: int, lead_ns: int, steady: bool) -> _Run:
-    run = stream.run
-    if run and stamp_ns > run.last_ns:
-        same_lead = abs(lead_ns - run.lead_ns) < 2 * JITTER_NS
-        if same_lead or (not steady and stamp_ns - run.last_ns <= stream.slack_ns + SECOND_NS):
-            run.last_ns, run.count = stamp_ns, run.count + 1
-            return run
-    stream.run = _Run(stamp_ns, stamp_ns, lead_ns)
-    return stream.run
+def _beyond_whole_seconds(offset_ns: int) -> int:
+    """Time scales and time zones differ by whole seconds: a little more than that is latency."""
+    rest_ns = (offset_ns + NUDGE_NS) % SECOND_NS - NUDGE_NS
+    return rest_ns if rest_ns <= JITTER_NS < abs(offset_ns - rest_ns) else 0

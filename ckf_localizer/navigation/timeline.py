@@ -10,6 +10,7 @@ from operator import attrgetter
 from .events import Event, FixEvent, PoseEvent
 from .findings import finding
 from .fusion import Fusion
+from .habit import Habit
 from .reasons import Innovation, Ledger
 from .rig import Rig
 
@@ -31,7 +32,11 @@ class Timeline:
         self.events: list[Event] = []
         self.applied = 0
         self.reached_ns = first.stamp_ns  # the newest event that was ever applied
+        settings = rig.settings
+        delay_s = max(settings.gps_delay, settings.gps_velocity_delay, settings.wheel_delay, 0.0)
+        self._history_ns = round((settings.history + delay_s) * 1e9)
         self._late_fixes = False  # then the last fix is the usual place to go back to
+        self._too_late, self._too_fast = Habit(ledger, "too_late"), Habit(ledger, "over_rate")
         self._standing: set[tuple[str, str]] = set()  # findings that end with this timeline
         self._checkpoints = [(0, self.fusion.copy())]  # each has taken so many events
         self.insert(first)
@@ -39,6 +44,24 @@ class Timeline:
     @property
     def start_ns(self) -> int:
         return self._checkpoints[0][1].stamp_ns
+
+    def offer(self, sensor: str, event: Event | str) -> None:
+        """Insert a measurement, or count the reason why not; screening may have given one."""
+        ledger = self._ledger
+        if isinstance(event, str):
+            ledger.count(sensor, event)
+            return
+        is_old = event.stamp_ns < self.reached_ns - self._history_ns
+        refusal = "too_late" if is_old else self.insert(event)
+        if refusal:
+            ledger.count(sensor, refusal)
+        if refusal == "over_rate":
+            self._too_fast.hit(sensor, event.stamp_ns, MAX_RATE_HZ)
+        elif refusal == "too_late":
+            self._too_late.hit(sensor, self.reached_ns, self._rig.settings.history)
+        elif not refusal:
+            self._too_fast.miss(sensor)
+            self._too_late.miss(sensor)
 
     def insert(self, event: Event) -> str:
         """Returns the reason if it is refused. Else it is pending until `advance` reaches it."""
@@ -60,6 +83,10 @@ class Timeline:
             if events[at - 1].sensor <= event.sensor or isinstance(event, PoseEvent):
                 break
             at -= 1
+        if isinstance(event, PoseEvent) and (earlier := self._pose_at(at, stamp_ns)) is not None:
+            self._rewind(earlier)  # only the last word counts, so a flood of them cannot pile up
+            del events[earlier]
+            at -= 1
         self._rewind(at)
         events.insert(at, event)
         return ""
@@ -79,7 +106,7 @@ class Timeline:
                 self._late_fixes and event.sensor == "fix"
             ):
                 checkpoints.append((self.applied, self.fusion.copy()))
-                self._forget(event.stamp_ns - round(self._rig.settings.history * 1e9))
+                self._forget(event.stamp_ns - self._history_ns)
 
     def close(self, reason: str) -> None:
         """What still waits gets this reason."""
@@ -89,6 +116,8 @@ class Timeline:
         self._innovations += self.innovations()
 
     def withdraw_findings(self) -> None:
+        self._too_late.forget()
+        self._too_fast.forget()
         for code, sensor in self._standing:
             self._ledger.clear(code, sensor)
 
@@ -102,6 +131,14 @@ class Timeline:
             for event in self.events[:count]
             if event.innovation
         ]
+
+    def _pose_at(self, before: int, stamp_ns: int) -> int | None:
+        for k in range(before - 1, self._checkpoints[0][0] - 1, -1):
+            if self.events[k].stamp_ns != stamp_ns:
+                break
+            if isinstance(self.events[k], PoseEvent):
+                return k
+        return None
 
     def _rewind(self, at: int) -> None:
         if at < self.applied:

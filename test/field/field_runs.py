@@ -7,7 +7,7 @@ the scenario's start, by the stamps as they are before that fault.
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from operator import itemgetter
 
 import numpy as np
@@ -18,12 +18,31 @@ from ckf_localizer.recordings.simulator import Imu, Scenario, motions
 SECOND_NS = 10**9
 START_NS = Scenario.start_ns
 IMU = Imu(rate_hz=50)
+TOWN = motions.town_drive()
 M_PER_DEGREE = 111_200.0
 
 
 def scene(route=None, duration_s=60, **changes):
     """By default a town drive, with the IMU at 50 Hz and fixes at 5 Hz."""
-    return Scenario(route or motions.town_drive(), duration_s, **{"imu": IMU, **changes})
+    return Scenario(route or TOWN, duration_s, **{"imu": IMU, **changes})
+
+
+@dataclass(frozen=True)
+class _Same:
+    """Lets a scenario be the key of a cache."""
+
+    text: str
+    scenario: Scenario = field(compare=False)
+
+
+@lru_cache(16)
+def _simulated(same):
+    return tuple(same.scenario)
+
+
+@lru_cache(16)
+def _faultless(same, settings):
+    return _run(same.scenario, _simulated(same), settings)
 
 
 @dataclass
@@ -84,12 +103,19 @@ class Run:
 
 
 def run(scenario, *faults, **settings):
-    """Also asserts what must hold in every run."""
-    stream = list(scenario)
+    """Also asserts what must hold in every run. Runs without a fault are shared between tests."""
+    same = _Same(repr(scenario), scenario)
+    if not faults:
+        return _faultless(same, Settings(**settings))
+    stream = list(_simulated(same))
     for fault in faults:
         stream = fault(stream)
+    return _run(scenario, stream, Settings(**settings))
+
+
+def _run(scenario, stream, settings):
     said, estimates, given = [], [], Counter()
-    localizer = Localizer(Settings(**settings), said.append)
+    localizer = Localizer(settings, said.append)
     last_ns = heard = 0
     for arrival_ns, item in stream:
         given[getattr(item, "sensor", None)] += 1
