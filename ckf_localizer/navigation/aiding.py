@@ -16,6 +16,7 @@ from .trust import Gate, Verdict
 
 INDEPENDENT_S = 0.1  # readings closer together than this share their errors
 UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
+MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
 DISTRUST_NS = 20 * 10**9
 REMEDIES = {
     "velocity": "It must be east, north and up in m/s. Check that, and gps.velocity_delay.",
@@ -64,13 +65,24 @@ class Aid(Rewindable):
 
 
 class SpeedAid(Aid):
-    """A sensor that measures motion can drag the filter along, so its sum is held to the fixes."""
+    """A sensor that measures motion can drag the filter along, so the fixes keep it in check."""
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
         self.last: tuple[int, Numbers] | None = None
-        self.accel_mps2 = 0.0  # how fast the readings change, smoothed
-        self.smooth_mps: Numbers = ZERO
+        self.doubt = 1.0  # factor on its sigma
+        self.strains = 0
+
+    def weigh_strain(self, event: Event, strains: int) -> float:
+        """Each time the track had to be pulled back to the fixes, this sensor counts for less."""
+        if strains != self.strains and self.last:
+            self.doubt *= 3
+            if self.doubt > MOST_DOUBT:
+                self.doubt = MOST_DOUBT / 2
+                self.drop(event, "pulling the track away from the fixes")
+        self.strains = strains
+        self.doubt = max(self.doubt * (1 - self.gate.period_s / DOUBT_TIME_S), 1.0)
+        return self.doubt * self.crowding()
 
     def lag_sigma_mps(self, stamp_ns: int, values: Numbers) -> float:
         """What an untold delay would make of the present acceleration."""
@@ -95,16 +107,17 @@ class SpeedAid(Aid):
 
 
 class VelocityAid(SpeedAid):
-    def fuse(self, tracks: Tracks, event: VelocityEvent) -> str:
+    def fuse(self, tracks: Tracks, event: VelocityEvent, strains: int) -> str:
+        doubt = self.weigh_strain(event, strains)
         lag_mps = 0.5 * self.lag_sigma_mps(event.stamp_ns, event.plane_mps)
-        sigma_mps = math.hypot(event.plane_sigma_mps, lag_mps) * self.crowding()
+        sigma_mps = math.hypot(event.plane_sigma_mps, lag_mps) * doubt
         distances = self._test(tracks, Reading.VELOCITY_PLANE, event.plane_mps, sigma_mps)
         # Against an IMU that has not proved itself, coasting is a second opinion.
         distance = distances[0] if tracks.imu_is_proven else min(distances)
         verdict = self.judge(event, tracks.active[0], distance, event.plane_mps)
         outcome = self.conclude(event, verdict, tracks.active)
         if outcome == FUSED and event.up_mps is not None:
-            sigma_mps = event.up_sigma_mps * self.crowding()
+            sigma_mps = event.up_sigma_mps * doubt
             if self.gate.passes(
                 self._test(tracks, Reading.VELOCITY_UP, (event.up_mps,), sigma_mps)[0], 1
             ):
@@ -125,10 +138,13 @@ class WheelAid(SpeedAid):
         super().__init__(rig)
         self.forward_mps = 0.0
 
-    def fuse(self, tracks: Tracks, event: WheelEvent) -> str:
+    def fuse(self, tracks: Tracks, event: WheelEvent, strains: int) -> str:
+        doubt = self.weigh_strain(event, strains)
         self.forward_mps = forward_mps = event.forward_mps
         lag_mps = self.lag_sigma_mps(event.stamp_ns, (forward_mps,))
-        sigma_mps = math.hypot(event.sigma_mps, lag_mps, 0.02 * forward_mps) * self.crowding()
+        sigma_mps = (
+            math.hypot(event.sigma_mps, lag_mps, self.rig.vehicle.wheel_slip * forward_mps) * doubt
+        )
         banks = [bank for bank in tracks.active if self._suits(tracks, bank, forward_mps)]
         if not banks or banks[0] is not tracks.active[0]:
             return "no_direction"
@@ -152,7 +168,10 @@ class WheelAid(SpeedAid):
         if bank is not tracks.coasting:
             return True
         speed_mps, sigma_mps = bank.members[0].speed
-        return not forward_mps or speed_mps > 2 * sigma_mps
+        going_on = self.gate.agreed_since_ns and not self.gate.refused_since_ns
+        return not forward_mps or speed_mps > (
+            0.5 * abs(forward_mps) if going_on else 2 * sigma_mps
+        )
 
 
 class HeadingAid(Aid):
@@ -187,6 +206,6 @@ class HeadingAid(Aid):
                 return "set_aside"
             self.rig.announce("gave_way", "heading", "the yaw", miss)
             bank.set_yaw(yaw_rad, event.sigma_rad)
-            self.gate.give_way()
+            self.gate.start_afresh()
         self.latest = (event.stamp_ns, yaw_rad, event.sigma_rad)
         return FUSED

@@ -118,9 +118,9 @@ class Bank:
         if self.yaw_sigma() < ALIGNED_SIGMA_RAD and all(
             abs(wrap(member.yaw - yaw)) < 3 * ALIGNED_SIGMA_RAD for member in self.members
         ):
-            spread = self.yaw_sigma() ** 2 - self.members[0].sigma(YAW) ** 2
+            for member in self.members[1:]:
+                _absorb(self.members[0], member)
             self._keep_leader()
-            self.change(noises=(((YAW, math.sqrt(max(spread, 0.0))),),))
             self.aligned = True
 
     def set_yaw(self, yaw_rad: float, sigma_rad: float) -> None:
@@ -157,7 +157,7 @@ class Bank:
             yaw, sigma = member.yaw, member.sigma(YAW)
             for other, other_yaw, other_sigma in kept:
                 if abs(wrap(yaw - other_yaw)) < 0.7 * min(sigma, other_sigma):
-                    other.log_weight += math.log1p(math.exp(member.log_weight - other.log_weight))
+                    _absorb(other, member)
                     break
             else:
                 kept.append((member, yaw, sigma))
@@ -178,3 +178,16 @@ class Bank:
         for child, offset in children:
             child.test(Reading.STATES, (offset * (1 + (noise / sigma) ** 2),), (noise,), (YAW,))
             child.fuse()
+
+
+def _absorb(kept: Filter, other: Filter) -> None:
+    """Give `kept` the weight, mean yaw and yaw variance of both; what goes with yaw follows it."""
+    ratio = math.exp(other.log_weight - kept.log_weight)
+    share, apart = ratio / (1 + ratio), wrap(other.yaw - kept.yaw)
+    wider = share * (other.sigma(YAW) ** 2 - kept.sigma(YAW) ** 2 + (1 - share) * apart**2)
+    slopes = kept.regression(YAW)
+    kept.change(
+        tuple((state, None, slope * share * apart) for state, slope in slopes),
+        (tuple((state, slope * math.sqrt(max(wider, 0.0))) for state, slope in slopes),),
+    )
+    kept.log_weight += math.log1p(ratio)

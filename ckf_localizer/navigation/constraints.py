@@ -32,6 +32,17 @@ def hold_to_road(rig: Rig, bank: Bank) -> None:
     bank.fuse(weight=0.0 if bank.aligned else 0.3)
 
 
+def liken_gyro_axes(bank: Bank) -> bool:
+    """Yaw's bias is slow to show, but is likely of a size with the other two. True once applied."""
+    leader = bank.members[0]
+    if max(leader.sigma(GYRO_BIAS), leader.sigma(GYRO_BIAS + 1)) > 0.001:
+        return False
+    size_radps = math.hypot(leader.mean(GYRO_BIAS), leader.mean(GYRO_BIAS + 1), 0.002)
+    if bank.test(Reading.STATES, (0.0,), (size_radps,), (GYRO_BIAS + 2,)) < 4:
+        bank.fuse(weight=0.0)
+    return True
+
+
 def prefer_forward(rig: Rig, bank: Bank) -> None:
     """Until yaw is known: nothing goes fast backwards for long, nor a fixed wing sideways."""
     for member in bank.members:
@@ -69,7 +80,7 @@ class Standstill(Rewindable):
         if bank.test(Reading.STATES, ZERO, noise, (VELOCITY,)) > 9.0:
             return False
         rate_noise = (max(gyro_unrest, 2e-4),) * 3
-        if bank.test(Reading.STATES, mean[:3], rate_noise, (GYRO_BIAS,)) > rig.gates[3]:
+        if bank.test(Reading.RATE_AT_REST, mean[:3], rate_noise) > rig.gates[3]:
             return False
         bank.fuse(weight=0.0)
         if stamp_ns < self.veto_until_ns:

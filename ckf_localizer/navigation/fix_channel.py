@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 OUTLIER = "outlier"
 RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another kind of solution
 RELEARNED = 1.15
+LEAST_JUMP_SIGMA_M = 0.15  # decimetres are the stamps' jitter or our own error, not multipath
+LARGE_JUMP_M = 8.0
+STRAINED = 9.0  # squared sigmas of drift, for each axis
 
 
 class FixChannel(Rewindable):
@@ -35,6 +38,7 @@ class FixChannel(Rewindable):
         self.stated_sigma_m = 0.0
         self.jump_ns = 0  # of the last fix that fitted the jump
         self.switches = 0.0  # recent share of fixes that went back to an earlier jump
+        self.strains = 0  # how often the track had to be pulled back to the fixes
         self.distance = 0.0  # of the last fix: its test, its residual and that one's variance
         self.residual_m: Numbers = ()
         self.variance_m2: Numbers = ()
@@ -59,6 +63,10 @@ class FixChannel(Rewindable):
         self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
         fits = self.gate.passes(distances[0], size)
         agrees = fits or self._is_within_reason(tracks, part, distances)
+        if not (fits or self.noise.is_settled()):  # the stated error may be the one that is wrong
+            noise = tuple([value * math.sqrt(distances[0] / size) for value in noise])
+            self._test(tracks, part, noise, 0.0)
+            fits = agrees = True
         fits_jump = False
         if self.jump_ns and (in_jump or not agrees) and stamp_ns - self.jump_ns < 10 * 10**9:
             jump_distance = self._test(tracks, part, noise, 1.0)[0]
@@ -66,18 +74,24 @@ class FixChannel(Rewindable):
             agrees = agrees and not fits_jump
             if agrees:
                 self._test(tracks, part, noise, 0.0)
-        verdict = self.gate.judge(agrees, stamp_ns)
+        verdict = self.gate.judge(
+            agrees, stamp_ns, min(math.hypot(*self.residual_m) / LARGE_JUMP_M, 1.0)
+        )
         if not fits_jump:
             self.noise.learn(stamp_ns, part, self.residual_m)
         self.switches += ((fits_jump and not in_jump) - self.switches) / 30
 
         if agrees:
+            witness = (tracks.driven if len(tracks.active) > 1 else None) or tracks.coasting
+            member = witness.members[0]
+            self.noise.learn_wander(self.gate.period_s, member.residual, member.residual_variance)
             if not fits:
                 self._widen(tracks, part, noise, DRIFT)
             self.log_likelihoods = [bank.fuse() for bank in tracks.active]
+            self._ease_strain(tracks)
             return FUSED
         if not fits_jump:
-            self._open_jump(tracks, part, noise, in_jump)
+            self._open_jump(tracks, part, noise)
         self.jump_ns = stamp_ns
         self.log_likelihoods = [bank.fuse(weight=float(fits_jump)) for bank in tracks.active]
         if not fits_jump:
@@ -101,11 +115,15 @@ class FixChannel(Rewindable):
         """Outside the filter's gate, but within the fix's own stated error, or the IMU's fault."""
         size = len(self.axes)
         stated = sum(
-            residual**2 / (variance + part.sigma_m**2)
+            residual**2 / (variance + max(part.sigma_m, LEAST_JUMP_SIGMA_M) ** 2)
             for residual, variance in zip(self.residual_m, self.variance_m2, strict=True)
         )
-        return self.gate.passes(stated, size) or (
-            not tracks.imu_is_proven and self.gate.passes(min(distances), size)
+        if self.gate.passes(stated, size):
+            return True
+        # A jump of the fixes is as far from the coasting track as from the driven one.
+        coasting_m = math.hypot(*tracks.coasting.members[0].residual)
+        return self.gate.passes(min(distances), size) and (
+            not tracks.imu_is_proven or coasting_m < 0.5 * math.hypot(*self.residual_m)
         )
 
     def _widen(self, tracks: Tracks, part: Part, noise: Numbers, state: int) -> None:
@@ -122,7 +140,31 @@ class FixChannel(Rewindable):
                 )
         self._test(tracks, part, noise, 0.0)
 
-    def _open_jump(self, tracks: Tracks, part: Part, noise: Numbers, again: bool) -> None:
+    def _ease_strain(self, tracks: Tracks) -> None:
+        """A drift far beyond its own sigma means that the track is leaving the fixes. Pull it back."""
+        sigma_m = tracks.models.drift_sigma_m[self.axes[0]]
+        most_m = max(sigma_m, LEAST_JUMP_SIGMA_M) * math.sqrt(STRAINED * len(self.axes))
+        for bank in tracks.active:
+            drift_m = [bank.members[0].mean(DRIFT + k) for k in self.axes]
+            if math.hypot(*drift_m) < most_m:
+                continue
+            along = list(zip(self.axes, drift_m, strict=True))
+            terms = [
+                (state + k, DRIFT + k, share)
+                for k in self.axes
+                for state, share in ((POSITION, 0.5), (DRIFT, -0.5))
+            ]
+            swap = [
+                (state + k, sign * value / 2)
+                for k, value in along
+                for state, sign in ((POSITION, 1), (DRIFT, -1))
+            ]
+            bank.change(
+                tuple(terms), (tuple(swap), tuple((VELOCITY + k, value / 20) for k, value in along))
+            )
+            self.strains += bank is tracks.active[0]
+
+    def _open_jump(self, tracks: Tracks, part: Part, noise: Numbers) -> None:
         size_m = math.hypot(*self.residual_m)
         forget = tuple((JUMP + k, JUMP + k, -1.0) for k in self.axes)
         noises = tuple(((JUMP + k, 100 * size_m),) for k in self.axes)
@@ -139,17 +181,24 @@ class FixChannel(Rewindable):
         speed_mps = min(size_m / self.rig.settings.gate_patience, 3.0)
         for bank in tracks.active:
             bank.change(moved, tuple(((VELOCITY + k, speed_mps),) for k in self.axes))
-        self.gate.give_way()
+        self.gate.start_afresh()
         self.jump_ns = 0
 
     def _fit_drift(self, tracks: Tracks, part: Part) -> None:
         """Keep the drift state's size in step with what is stated and what is learned."""
         old_m = tracks.models.drift_sigma_m[self.axes[0]]
-        new_m = part.sigma_m * math.sqrt(self.noise.drift_share())
+        new_m, wander_m = self.noise.sigmas_m(
+            part, self.rig.settings.gps_drift_time / self.gate.period_s
+        )
         restated = not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED
         if not restated and 1 / RELEARNED < new_m / old_m < RELEARNED:
+            if abs(wander_m - tracks.models.wander_sigma_m[self.axes[0]]) > 0.1 * wander_m:
+                tracks.retune(tracks.models.with_drift(self.axes, old_m, wander_m))
             return
         restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED
+        if restated and not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED:
+            self.noise.wander = 1.0
+            self.gate.start_afresh()
         self.stated_sigma_m = part.sigma_m
         # A new solution has another error. A new split only sees the same error in another light,
         # so there the position takes over what the drift gives up.
@@ -163,4 +212,4 @@ class FixChannel(Rewindable):
         )
         for bank in tracks.active:
             bank.change(tuple(terms), noises)
-        tracks.retune(tracks.models.with_drift(self.axes, new_m))
+        tracks.retune(tracks.models.with_drift(self.axes, new_m, wander_m))

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 from .events import Numbers, Part
 from .rig import Rewindable
 
 FIRST_WHITE_SHARE, LEAST_WHITE_SHARE, LEAST_DRIFT_SHARE = 0.5, 1e-3, 0.05
 MEMORY = 60  # fixes
+LEAN_TIME_S = 2.0
+MOST_WANDER, PLAIN_DRIFT_M = 3.0, 2.0
 WINDOW = 9  # one spike spoils four third differences, so the median of nine is safe from it
 
 
@@ -21,13 +25,44 @@ class FixNoise(Rewindable):
         self.recent: tuple[tuple[float, Numbers, float], ...] = ()  # time, values, variance
         self.scatters: Numbers = ()
         self.scatter_share = self.innovation_share = self.white_share = FIRST_WHITE_SHARE
-        self.count = 1
+        self.seen, self.count = 0, 1
+        self.wander = 1.0  # how much more the fixes drift than they state
+        self.lean = [0.0, 0.0]  # fading sum of the misses, in sigmas
 
-    def drift_share(self) -> float:
+    def is_settled(self) -> bool:
+        return self.seen >= WINDOW
+
+    def sigmas_m(self, part: Part, steps: float) -> tuple[float, float]:
+        """Of the drift, and of the position's own walk over the drift's time constant.
+
+        Where fixes wander from our dead reckoning by more than they state, the doubt is first put
+        on our position. Only fixes that claim to be precise, yet scatter as a fast drift would,
+        are taken to understate their drift. `steps` is the number of fixes in the time constant.
+        """
         white = self.white_share
-        return max(1 - white, LEAST_DRIFT_SHARE * max(white, 1))
+        drift_m = part.sigma_m * math.sqrt(max(1 - white, LEAST_DRIFT_SHARE * max(white, 1)))
+        if self.wander > MOST_WANDER:
+            shown_m = part.sigma_m * math.sqrt(self.scatter_share * steps / 0.6)
+            most = MOST_WANDER * min(shown_m / 2, PLAIN_DRIFT_M) / part.sigma_m
+            self.wander = min(self.wander, max(MOST_WANDER, most))
+            if self.wander > MOST_WANDER:
+                drift_m = max(drift_m, part.sigma_m * (self.wander / MOST_WANDER - 1))
+        return drift_m, part.sigma_m * math.sqrt(self.wander**2 - 1)
+
+    def learn_wander(self, period_s: float, residual_m: Numbers, variance_m2: Numbers) -> None:
+        """Misses that keep their sign for seconds show a wander that one fix cannot."""
+        share = min(period_s / LEAN_TIME_S, 0.4)
+        keep = 1 - share
+        fresh = math.sqrt(1 - keep * keep)  # so that white misses give a lean of one
+        self.lean = lean = [
+            keep * self.lean[k] + fresh * miss_m / math.sqrt(variance_m2[k])
+            for k, miss_m in enumerate(residual_m)
+        ]
+        excess = min(math.hypot(*lean) ** 2 / len(lean), 10.0) - 2.0
+        self.wander = max(self.wander * math.exp(0.2 * share * excess), 1.0)
 
     def learn(self, stamp_ns: int, part: Part, residual: Numbers) -> None:
+        self.seen += 1
         variance_m2 = part.sigma_m**2
         self.recent = recent = (*self.recent[-3:], (stamp_ns * 1e-9, part.values_m, variance_m2))
         if len(recent) < 4:
@@ -46,11 +81,12 @@ class FixNoise(Rewindable):
         scatter = square / size / (w0 * w0 * v0 + w1 * w1 * v1 + w2 * w2 * v2 + w3 * w3 * v3)
 
         self.scatters = scatters = (*self.scatters[1 - WINDOW :], scatter)
-        if len(scatters) == WINDOW:
-            median = sorted(scatters)[WINDOW // 2]
-            if not self.scatter_share / 100 < median < 6 * self.scatter_share + LEAST_WHITE_SHARE:
-                self.scatter_share = self.innovation_share = 2 * median  # the receiver has changed
-                self.count = 3
+        median = sorted(scatters)[(len(scatters) - 1) // 2]
+        if median > 6 * self.scatter_share + LEAST_WHITE_SHARE or (
+            median < self.scatter_share / 100 and len(scatters) == WINDOW
+        ):  # the receiver is not what it was, or what it claims
+            self.scatter_share = self.innovation_share = 1.5 * median
+            self.count = 3
         self.count = count = min(self.count + 1, MEMORY)
         self.scatter_share = _averaged(self.scatter_share, scatter, count)
         self.innovation_share = _averaged(self.innovation_share, surprise / size / v3, count)

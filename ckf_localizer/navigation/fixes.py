@@ -15,7 +15,7 @@ from .rig import Rewindable, Rig
 from .tracks import Tracks
 
 FIRST_SPEED_SIGMA_MPS = 40.0
-MOVING_MPS = 0.5
+MOVING_MPS, HARDEST_BRAKING_MPS2 = 0.5, 6.0
 NAMED_ABSENCE_S = 5.0
 UNDERSTATED = 4.0  # white variance over the stated one
 
@@ -121,14 +121,14 @@ class FixAid(Rewindable):
             self.frozen_since_ns = 0
             return False
         speed_mps, sigma_mps = tracks.active[0].members[0].speed
-        moving = speed_mps > MOVING_MPS + 3 * sigma_mps
-        if moving:
+        driven = tracks.active[0] is not tracks.coasting
+        stoppable_mps = 0.0 if driven else HARDEST_BRAKING_MPS2 * self.plane.gate.period_s / 2
+        if speed_mps > max(MOVING_MPS, stoppable_mps) + (2 if driven else 1) * sigma_mps:
             self.frozen_since_ns = self.frozen_since_ns or fix.stamp_ns
         if not self.frozen_since_ns:
             return False
         frozen_s = (fix.stamp_ns - self.frozen_since_ns) * 1e-9
         patient = frozen_s < self.rig.settings.gate_patience
-        driven = tracks.active[0] is not tracks.coasting
         if not (speed_mps > MOVING_MPS and (patient or (driven and speed_mps > sigma_mps))):
             return False
         self.frozen_ns = fix.stamp_ns

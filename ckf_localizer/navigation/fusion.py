@@ -7,7 +7,7 @@ import math
 from . import rotations
 from .aiding import HeadingAid, VelocityAid, WheelAid
 from .bank import Bank
-from .constraints import Standstill, hold_to_road, prefer_forward
+from .constraints import Standstill, hold_to_road, liken_gyro_axes, prefer_forward
 from .core import POSITION, mixed_estimate
 from .course import Course
 from .events import (
@@ -71,7 +71,7 @@ class Fusion(Rewindable):
     def packed_estimate(self, stamp_ns: int) -> bytes | None:
         bank = self.tracks.active[0]
         members = bank.members
-        if bank.aligned and bank is not self.tracks.coasting and 0:
+        if bank.aligned and bank is not self.tracks.coasting:
             members = members[:1]
         return mixed_estimate(members, stamp_ns, self.view)
 
@@ -90,11 +90,11 @@ class Fusion(Rewindable):
                 tracks.models.tend(bank)
             return outcome
         if isinstance(event, VelocityEvent):
-            return self.velocity.fuse(tracks, event)
+            return self.velocity.fuse(tracks, event, self.fixes.plane.strains)
         if isinstance(event, WheelEvent):
             if abs(event.forward_mps) > 0.02 + 2 * event.sigma_mps:
                 self.standstill.rolling_ns = event.stamp_ns
-            return self.wheel.fuse(tracks, event)
+            return self.wheel.fuse(tracks, event, self.fixes.plane.strains)
         if isinstance(event, HeadingEvent):
             outcome = self.heading.fuse(tracks, event)
             if outcome == "fused" and self.heading.latest:
@@ -154,13 +154,15 @@ class Fusion(Rewindable):
                 prefer_forward(rig, bank)
             if is_driven and tick.orientation_enu and 1:
                 self.orientation.fuse(tracks, bank, stamp_ns, tick.orientation_enu)
+            if is_driven and not tracks.gyro_is_likened:
+                tracks.gyro_is_likened = liken_gyro_axes(bank)
             bank.tend_yaws()
 
     def _check(self, stamp_ns: int) -> None:
         """Start the driven filter when the IMU allows it, and end it when it is beyond help."""
         tracks, driven = self.tracks, self.tracks.driven
         self.checked_ns = stamp_ns
-        allowed = self.gravity.allows(stamp_ns, running=driven is not None)
+        allowed = self.gravity.allows(stamp_ns, driven and driven.members[0].attitude_xyzw)
         if driven is None:
             settled = self.rig.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
             if allowed and settled and tracks.imu_is_present and not self.trial.convicted:
@@ -210,9 +212,11 @@ class Fusion(Rewindable):
         else:
             unseen_rad = turning * (speed_mps + speed_sigma_mps)
         sigma_rad = min(math.hypot(0.1 if rig.vehicle.wheeled else 0.15, unseen_rad), 0.35)
+        # Fitted to the last few fixes, the coasting velocity lags behind a turn.
+        lag_mps = 9.81 * turning * speed_mps * min(self.fixes.plane.gate.period_s, 2.0)
         has_orientation = bool(self.tick and self.tick.orientation_enu)
         return self.tracks.models.driven(
-            source, rotations.tilt_of((x, y, z)), sigma_rad, first_yaw_rad, has_orientation,
+            source, rotations.tilt_of((x, y, z)), sigma_rad, first_yaw_rad, lag_mps, has_orientation,
             gyro_factor, gyro_doubt,
         )  # fmt: skip
 

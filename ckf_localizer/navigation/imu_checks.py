@@ -17,7 +17,8 @@ GRAVITY_WINDOW_NS = 3 * 10**9
 MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more than any curve gives
 
 # Log odds, summed over fixes.
-SUSPECT, MOST_SUSPICION, PROVEN, DECISIVE, MOST_PER_FIX = 12.0, 25.0, 10.0, 20.0, 4.0
+SUSPECT, MOST_SUSPICION, PROVEN, DECISIVE, MOST_PER_FIX = 12.0, 25.0, 10.0, 20.0, 6.0
+ALLOWANCE_PER_S = 1.0  # coasting bends more easily to an error of the fixes, and gains this by it
 TRIAL_NS = 90 * 10**9
 AFRESH = "afresh"
 MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own frame
@@ -38,10 +39,10 @@ class GravityCheck(Rewindable):
         self.code = ""  # what has been reported
         self.wrong_since_ns = 0
 
-    def allows(self, stamp_ns: int, running: bool) -> bool:
-        """A running filter has followed the gyro there, so it may be upside down."""
-        mean = self.rig.imu.mean(stamp_ns - GRAVITY_WINDOW_NS, stamp_ns)
-        code, values = self._diagnose(mean[3:], running) if mean else ("", ())
+    def allows(self, stamp_ns: int, attitude: Numbers | None) -> bool:
+        """`attitude` is the running filter's: if the gyro took it there, upside down is right."""
+        mean, running = self.rig.imu.mean(stamp_ns - GRAVITY_WINDOW_NS, stamp_ns), bool(attitude)
+        code, values = self._diagnose(mean[3:], attitude) if mean else ("", ())
         if code != self.code and self.code:
             self.rig.clear(self.code, "imu")
             self.code = ""
@@ -54,7 +55,10 @@ class GravityCheck(Rewindable):
             self.rig.report(code, "imu", *values)
         return running and not self.code
 
-    def _diagnose(self, force_base: Numbers, running: bool) -> tuple[str, tuple[object, ...]]:
+    def _diagnose(
+        self, force_base: Numbers, attitude: Numbers | None
+    ) -> tuple[str, tuple[object, ...]]:
+        running = attitude is not None
         size = math.hypot(*force_base)
         upright = force_base[2] > size * math.cos(MOST_TILT_RAD)
         scale = abs(self.rig.settings.imu_accel_scale[2])
@@ -66,7 +70,7 @@ class GravityCheck(Rewindable):
             return "imu_no_gravity", (size,)
         if size > (20 if running else 6) * GRAVITY_MPS2:
             return "imu_accel_units", (size, "", scale * GRAVITY_MPS2 / size)
-        if upright or running:
+        if upright or (attitude and rotations.rotate(attitude, force_base)[2] > -0.5 * size):
             return "", ()
         axis = max(range(3), key=lambda k: abs(force_base[k]))
         mount = self.rig.geometry.mounts["imu"].rotation
@@ -92,7 +96,7 @@ class Trial(Rewindable):
         self.rig = rig
         self.suspicion = self.credit = 0.0
         self.scores: dict[str, float] = {}  # of each rival, and of "" for the suspect
-        self.began_ns = 0
+        self.began_ns = self.weighed_ns = 0
         self.convicted = False
 
     def weigh(
@@ -105,7 +109,9 @@ class Trial(Rewindable):
         first, second, *others = log_likelihoods
         driven, coasting = (first, second) if tracks.imu_is_trusted else (second, first)
         lead = _limited(driven - coasting)
-        self.suspicion = min(max(self.suspicion - lead, 0.0), MOST_SUSPICION)
+        allowance = ALLOWANCE_PER_S * min((stamp_ns - self.weighed_ns) * 1e-9, 0.5)
+        self.weighed_ns = stamp_ns
+        self.suspicion = min(max(self.suspicion - lead - allowance, 0.0), MOST_SUSPICION)
         self.credit = min(max(self.credit + lead, 0.0), 2 * PROVEN)
         tracks.imu_is_proven = self.credit > PROVEN
         if tracks.rivals:
@@ -136,7 +142,12 @@ class Trial(Rewindable):
         unmended = max(scores[""], scores.get(AFRESH, -math.inf))
         late = stamp_ns - self.began_ns > TRIAL_NS
         if best not in ("", AFRESH) and scores[best] > max(unmended + DECISIVE, 0.0):
-            self._convict(tracks, best)
+            # To a multirotor, a reversed x looks much like a reversed y at the opposite yaw.
+            twin = {"x axis": "y axis", "y axis": "x axis"}.get(best, "")
+            if not twin or scores[best] > scores.get(twin, -math.inf) + PROVEN:
+                self._convict(tracks, best, "")
+            elif late or scores[best] > unmended + 10 * DECISIVE:
+                self._convict(tracks, best, f" (or else of its {twin})")
         elif scores.get(AFRESH, -math.inf) > max(scores[""] + DECISIVE, PROVEN) or (
             late and AFRESH in scores and scores[AFRESH] > scores[""] and self.suspicion > SUSPECT
         ):
@@ -155,8 +166,9 @@ class Trial(Rewindable):
                 for name, bank in tracks.rivals.items()
                 if not late and scores[name] > scores[best] - 2 * DECISIVE
             }
+            self.scores = {name: scores[name] for name in ("", *tracks.rivals)}
 
-    def _convict(self, tracks: Tracks, mend: str) -> None:
+    def _convict(self, tracks: Tracks, mend: str, doubt: str) -> None:
         # Where reversing z alone fits as well as reversing all, the motion was flat: say the less.
         if (
             mend == "three axes"
@@ -165,7 +177,7 @@ class Trial(Rewindable):
             mend = "z axis"
         scale = [a * b for a, b in zip(self.rig.settings.imu_gyro_scale, MENDS[mend], strict=True)]
         self.rig.report(
-            "imu_gyro_units" if mend == "deg/s" else "imu_gyro_sign", "imu", *scale, mend
+            "imu_gyro_units" if mend == "deg/s" else "imu_gyro_sign", "imu", *scale, mend + doubt
         )
         tracks.replace_driven(None)
         self.acquit()

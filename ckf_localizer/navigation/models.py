@@ -15,11 +15,12 @@ from .rig import Rig
 COAST_STEP, COAST_LEVELS, COAST_ODDS = 3.0, range(-2, 3), -2.0
 DRIVEN_STEP, DRIVEN_LEVELS, DRIVEN_ODDS = 2.5, range(-2, 4), -2.0
 
-GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE = 0.1, 0.3  # most of it averages out
+GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE = 0.4, 0.15  # most of it averages out
 GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that have no state
 UNBIASED_TILT_SIGMA_RAD = 0.015  # the tilt that an accelerometer bias passes for
-ORIENTATION_TILT_SIGMA_RAD, ORIENTATION_TIME_S = 0.03, 10.0
-ORIENTATION_YAW_WALK = 0.01  # rad/√s
+ORIENTATION_TILT_SIGMA_RAD, ORIENTATION_TIME_S = 0.015, 20.0
+ORIENTATION_YAW_WALK = 0.02  # rad/√s
+WHEEL_SCALE_SIGMA = 0.03
 UNKNOWN_HEIGHT_SIGMA_M = 1000.0
 RESTING_JUMP_SIGMA_M = 1e-3
 
@@ -31,10 +32,12 @@ class Models:
     rig: Rig
     site: Site = Site()
     drift_sigma_m: Numbers = (1.0, 1.0, 1.0)
+    wander_sigma_m: Numbers = (0.0, 0.0, 0.0)  # of the position, over the drift's time constant
 
-    def with_drift(self, axes: range, sigma_m: float) -> Models:
+    def with_drift(self, axes: range, sigma_m: float, wander_m: float) -> Models:
         sigmas = tuple(sigma_m if k in axes else old for k, old in enumerate(self.drift_sigma_m))
-        return replace(self, drift_sigma_m=sigmas)
+        wander = tuple(wander_m if k in axes else old for k, old in enumerate(self.wander_sigma_m))
+        return replace(self, drift_sigma_m=sigmas, wander_sigma_m=wander)
 
     def coasting(
         self, stamp_ns: int, antenna_m: Numbers, antenna_sigma_m: Numbers, speed_sigma_mps: float
@@ -43,7 +46,7 @@ class Models:
         sigmas = self._fix_sigmas(antenna_sigma_m) | {core.TURN_RATE: 0.1}
         sigmas |= _each(VELOCITY, (speed_sigma_mps, speed_sigma_mps, speed_sigma_mps / 4))
         if not self.rig.vehicle.flies:
-            sigmas[core.WHEEL_SCALE] = 0.05
+            sigmas[core.WHEEL_SCALE] = WHEEL_SCALE_SIGMA
         member = Filter(
             Motion.COAST, stamp_ns, sigmas, _each(POSITION, antenna_m), self.rig.imu,
             keep_trail=self.rig.keep_trail,
@@ -52,7 +55,7 @@ class Models:
 
     def driven(
         self, source: Filter, tilt: tuple[float, float], tilt_sigma_rad: float, first_yaw_rad: float,
-        has_orientation: bool, gyro_factor: Numbers = (1.0, 1.0, 1.0), gyro_doubt: float = 1.0,
+        lag_mps: float, has_orientation: bool, gyro_factor: Numbers = (1.0, 1.0, 1.0), gyro_doubt: float = 1.0,
     ) -> Bank:  # fmt: skip
         """The chosen model at every yaw, begun where the coasting filter `source` is."""
         rig = self.rig
@@ -65,7 +68,9 @@ class Models:
             has_orientation, gyro_doubt
         )
         sigmas |= _each(core.ATTITUDE, (tilt_sigma_rad, tilt_sigma_rad, YAW_SIGMA_RAD))
-        sigmas |= {VELOCITY + k: source.sigma(VELOCITY + k) for k in range(3)}
+        sigmas |= {
+            VELOCITY + k: math.hypot(1.5 * source.sigma(VELOCITY + k), lag_mps) for k in range(3)
+        }
         means = {state + k: source.mean(state + k) for state in (DRIFT, VELOCITY) for k in range(3)}
         motion = Motion.STRAPDOWN if rig.settings.model == "inertial" else Motion.DRIVEN_TURN
         members = []
@@ -79,7 +84,7 @@ class Models:
             )  # fmt: skip
             # The antenna is what is known: a different yaw puts the IMU somewhere else.
             member.change(((POSITION, core.YAW, lever_m[1]), (POSITION + 1, core.YAW, -lever_m[0])))
-            member.log_weight, member.level = -math.log(MAX_YAWS), 0
+            member.log_weight, member.level = -math.log(MAX_YAWS), 1 * (not rig.vehicle.wheeled)
             members.append(self._begin(member))
         return Bank(members, aligned=False)
 
@@ -95,6 +100,7 @@ class Models:
         member.set_site(site.gravity_mps2, site.grid_scale, site.earth_rate_map)
         decay = 1 / settings.gps_drift_time
         for axis, sigma_m in enumerate(self.drift_sigma_m):
+            member.set_walk(POSITION + axis, self.wander_sigma_m[axis] * math.sqrt(2 * decay))
             member.set_walk(DRIFT + axis, sigma_m * math.sqrt(2 * decay), decay)
         member.set_walk(core.WHEEL_SCALE, 3e-4)
         if not member.has(core.YAW):
@@ -105,12 +111,12 @@ class Models:
         scale = DRIVEN_STEP**member.level
         gs = scale**1.0
         member.set_noise((
-            gs * settings.imu_gyro_noise, scale * settings.imu_accel_noise,
+            gs * settings.imu_gyro_noise, scale * 0.01,
             gs * GYRO_VIBRATION_SHARE, scale * ACCEL_VIBRATION_SHARE,
             gs * GYRO_DYNAMIC, scale * ACCEL_DYNAMIC, 0, settings.motion_turn_noise,
         ))  # fmt: skip
         for axis in range(3):
-            member.set_walk(core.GYRO_BIAS + axis, gs * settings.imu_gyro_bias_walk)
+            member.set_walk(core.GYRO_BIAS + axis, gs * 5e-5)
             member.set_walk(core.ACCEL_BIAS + axis, scale * settings.imu_accel_bias_walk)
         member.set_walk(core.SKEW, 3e-4)
         member.set_walk(core.MOUNT, 1e-4)
@@ -135,20 +141,18 @@ class Models:
     def _sensor_sigmas(self, has_orientation: bool, gyro_doubt: float) -> dict[int, float]:
         """What a consumer IMU, bolted on by hand, may be off by."""
         vehicle = self.rig.vehicle
-        sigmas = _each(core.GYRO_BIAS, (0.005 * gyro_doubt,) * 3)
+        sigmas = _each(core.GYRO_BIAS, (0.01 * gyro_doubt,) * 3)
         sigmas |= {core.ACCEL_BIAS + 2: 0.3}
         if 0.05:
             sigmas[core.SKEW] = 0.05
         if self.rig.settings.model == "inertial":
             sigmas |= _each(core.ACCEL_BIAS, (0.15,) * 2)
-            if 0.01:
-                sigmas |= _each(core.GYRO_SCALE, (0.01,) * 3)
         else:
             sigmas[core.TURN_RATE] = 0.1
         if vehicle.wheeled:
-            sigmas |= _each(core.MOUNT, (0.06, 0.06)) | {core.AXLE: 1.0}
+            sigmas |= _each(core.MOUNT, (0.06, 0.06)) | {core.AXLE: vehicle.axle_m}
         if not vehicle.flies:
-            sigmas[core.WHEEL_SCALE] = 0.05
+            sigmas[core.WHEEL_SCALE] = WHEEL_SCALE_SIGMA
         if has_orientation:
             tilt_sigma = ORIENTATION_TILT_SIGMA_RAD
             sigmas |= _each(core.ORIENTATION_ERROR, (tilt_sigma, tilt_sigma, 0.1))

@@ -17,7 +17,7 @@ MEMORY_S = 4.0
 MOST_TILT_ERROR_RAD, MOST_TURN_ERROR_RAD = math.radians(10), math.radians(20)
 MOST_YAW_ERROR_RAD = math.radians(25)
 PROBATION_NS, PARDON_NS = 2 * 10**9, 30 * 10**9
-NOISE_RAD = (0.01, 0.01, 0.02)
+NOISE_RAD = (0.005, 0.005, 0.02)
 
 
 class OrientationAid(Rewindable):

@@ -21,6 +21,7 @@ class Tracks(Rewindable):
         self.imu_is_trusted = True
         self.imu_is_proven = False  # it has predicted the fixes better than coasting did
         self.imu_is_present = False  # there are samples up to the present event
+        self.gyro_is_likened = False
         self.retired: tuple[Filter, ...] = ()  # earlier driven filters, for the smoother
         self.active = [coasting]  # those that take the present event; the first gives the output
 
@@ -54,7 +55,7 @@ class Tracks(Rewindable):
         if self.driven and self.models.rig.keep_trail:
             self.retired = (*self.retired, self.driven.members[0])
         self.driven, self.rivals = bank, {}
-        self.imu_is_trusted, self.imu_is_proven = True, False
+        self.imu_is_trusted, self.imu_is_proven, self.gyro_is_likened = True, False, False
         self.regroup()
 
     def hand_over(self) -> None:

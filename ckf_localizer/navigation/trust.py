@@ -34,7 +34,8 @@ class Gate(Rewindable):
     def passes(self, distance: float, size: int) -> bool:
         return distance <= self.rig.gates[size]
 
-    def judge(self, agrees: bool, stamp_ns: int) -> Verdict:
+    def judge(self, agrees: bool, stamp_ns: int, weight: float = 1.0) -> Verdict:
+        """`weight`, below 1, shortens the patience where giving way would cost little."""
         step_s = (stamp_ns - self.last_ns) * 1e-9
         if step_s > 2.0 + 3 * self.period_s:
             self.agreed_since_ns, self.refused_since_ns = stamp_ns, 0
@@ -47,11 +48,11 @@ class Gate(Rewindable):
         self.last_refused_ns = stamp_ns
         self.refused_since_ns = self.refused_since_ns or stamp_ns
         earned_ns = max(self.refused_since_ns - self.agreed_since_ns, LEAST_PATIENCE_NS)
-        patience_ns = min(earned_ns, self.rig.settings.gate_patience * 1e9)
+        patience_ns = min(earned_ns, weight * self.rig.settings.gate_patience * 1e9)
         overdue = stamp_ns - self.refused_since_ns >= patience_ns
         return Verdict.OVERDUE if overdue else Verdict.REFUSE
 
-    def give_way(self) -> None:
+    def start_afresh(self) -> None:
         self.agreed_since_ns, self.refused_since_ns = self.last_ns, 0
 
     def has_calmed(self) -> bool:

@@ -4,7 +4,7 @@ from ._filter import Filter, ImuBuffer, Motion, Reading, SmoothTrack, State, mix
 
 # Plain integers: arithmetic on an enum is too slow for the filter's loop.
 GYRO_BIAS, ACCEL_BIAS = int(State.GYRO_BIAS), int(State.ACCEL_BIAS)
-GYRO_SCALE, SKEW = int(State.GYRO_SCALE), int(State.SKEW)
+SKEW = int(State.SKEW)
 DRIFT, JUMP = int(State.DRIFT), int(State.JUMP)
 MOUNT, AXLE, WHEEL_SCALE = int(State.MOUNT), int(State.AXLE), int(State.WHEEL_SCALE)
 ORIENTATION_ERROR, TURN_RATE = int(State.ORIENTATION_ERROR), int(State.TURN_RATE)

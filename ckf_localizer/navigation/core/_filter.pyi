@@ -4,19 +4,18 @@ from enum import IntEnum
 class State(IntEnum):
     GYRO_BIAS = 0
     ACCEL_BIAS = 3
-    GYRO_SCALE = 6
-    DRIFT = 9
-    JUMP = 12
-    SKEW = 15
-    MOUNT = 16
-    AXLE = 18
-    WHEEL_SCALE = 19
-    ORIENTATION_ERROR = 20
-    TURN_RATE = 23
-    ATTITUDE = 24
-    VELOCITY = 27
-    POSITION = 30
-    STATE_SIZE = 33
+    DRIFT = 6
+    JUMP = 9
+    SKEW = 12
+    MOUNT = 13
+    AXLE = 15
+    WHEEL_SCALE = 16
+    ORIENTATION_ERROR = 17
+    TURN_RATE = 20
+    ATTITUDE = 21
+    VELOCITY = 24
+    POSITION = 27
+    STATE_SIZE = 30
 
 class Motion(IntEnum):
     COAST = 0
@@ -33,7 +32,8 @@ class Reading(IntEnum):
     SPEED = 6
     YAW_ERROR = 7
     ORIENTATION = 8
-    STATES = 9
+    RATE_AT_REST = 9
+    STATES = 10
 
 _Numbers = tuple[float, ...]
 
@@ -90,10 +90,11 @@ class Filter:
     def has(self, state: int) -> bool: ...
     def mean(self, state: int) -> float: ...
     def sigma(self, state: int) -> float: ...
+    def regression(self, state: int) -> list[tuple[int, float]]: ...
     def predict(self, stamp_ns: int) -> None: ...
     def change(
         self,
-        terms: tuple[tuple[int, int, float], ...] = ...,
+        terms: tuple[tuple[int, int | None, float], ...] = ...,
         noises: tuple[tuple[tuple[int, float], ...], ...] = ...,
     ) -> None: ...
     def test(

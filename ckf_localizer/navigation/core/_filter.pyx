@@ -83,10 +83,12 @@ cdef class Filter:
          noise.accel_dynamic, noise.manoeuvre, noise.turn) = densities
 
     def set_walk(self, int state, double walk, double decay=0):
-        """How a slow state wanders (per √s) and returns to zero (per s)."""
-        if not 0 <= state < SLOW_SIZE:
-            raise ValueError(f"state {state} is not a slow one")
-        self.belief.walk[state], self.belief.decay[state] = walk, decay
+        """How a slow state or the position wanders (per √s), and a slow one decays (per s)."""
+        if 0 <= state < SLOW_SIZE:
+            self.belief.decay[state] = decay
+        elif not POSITION <= state < FULL:
+            raise ValueError(f"state {state} does not wander")
+        self.belief.walk[state] = walk
 
     def set_site(self, double gravity, double grid_scale, earth_rate_map):
         cdef Vec* rate = &self.belief.earth_rate
@@ -132,6 +134,18 @@ cdef class Filter:
             total += self.belief.root[j * n + k] * self.belief.root[j * n + k]
         return sqrt(total)
 
+    def regression(self, int state):
+        """Pairs of a state and how far it moves when this one is found to be off by one."""
+        cdef int j, k, n = self.belief.n, column = column_of(&self.belief, state)
+        cdef double total, variance = self.sigma(state) ** 2
+        slopes = []
+        for k in range(n):
+            total = 0
+            for j in range(min(k, column) + 1):
+                total += self.belief.root[j * n + k] * self.belief.root[j * n + column]
+            slopes.append((self.belief.state[k], total / variance))
+        return slopes
+
     def predict(self, int64_t stamp_ns):
         """Step to a later stamp; any other changes nothing."""
         if stamp_ns > self.belief.stamp_ns:
@@ -140,8 +154,9 @@ cdef class Filter:
     def change(self, tuple terms=(), tuple noises=()):
         """Change the state at one instant, in a way that the smoother can follow.
 
-        Each term (target, source, factor) adds factor × source to target. Each noise is one new
-        independent error, as pairs of a state and its standard deviation there.
+        Each term (target, source, factor) adds factor × source to target, or just the factor if the
+        source is None. Each noise is one new independent error,
+        as pairs of a state and its standard deviation there.
         """
         self.take((terms, noises))
 

@@ -3,23 +3,22 @@
 cpdef enum State:
     GYRO_BIAS = 0  # rad/s, base axes
     ACCEL_BIAS = 3  # m/s², base axes
-    GYRO_SCALE = 6  # relative error of each axis
-    DRIFT = 9  # m, map axes: the slow part of the fixes' error
-    JUMP = 12  # m, map axes: the offset of fixes that have jumped away
-    SKEW = 15  # s: how late the IMU's stamps are beside the fixes'
-    MOUNT = 16  # rad: pitch and yaw of the direction of travel in base axes
-    AXLE = 18  # m: how far the IMU is ahead of the point that does not slip sideways
-    WHEEL_SCALE = 19  # relative error of the wheel speed
-    ORIENTATION_ERROR = 20  # rad: tilt (map x, y) and yaw of the IMU's own attitude beside ours
-    TURN_RATE = 23  # rad/s, of the course
-    ATTITUDE = 24  # rad: error about map x, y, then z; its mean lives in the quaternion
-    VELOCITY = 27  # true m/s, map axes
-    POSITION = 30  # m, map frame: of the IMU, or of the antenna where there is no IMU
-    STATE_SIZE = 33
+    DRIFT = 6  # m, map axes: the slow part of the fixes' error
+    JUMP = 9  # m, map axes: the offset of fixes that have jumped away
+    SKEW = 12  # s: how late the IMU's stamps are beside the fixes'
+    MOUNT = 13  # rad: pitch and yaw of the direction of travel in base axes
+    AXLE = 15  # m: how far the IMU is ahead of the point that does not slip sideways
+    WHEEL_SCALE = 16  # relative error of the wheel speed
+    ORIENTATION_ERROR = 17  # rad: tilt (map x, y) and yaw of the IMU's own attitude beside ours
+    TURN_RATE = 20  # rad/s, of the course
+    ATTITUDE = 21  # rad: error about map x, y, then z; its mean lives in the quaternion
+    VELOCITY = 24  # true m/s, map axes
+    POSITION = 27  # m, map frame: of the IMU, or of the antenna where there is no IMU
+    STATE_SIZE = 30
 
 cdef enum:
-    SLOW_SIZE = 23  # states before TURN_RATE only decay and wander
-    FULL = 33  # STATE_SIZE, for sizing arrays
+    SLOW_SIZE = 20  # states before TURN_RATE only decay and wander
+    FULL = 30  # STATE_SIZE, for sizing arrays
     MAX_NOISES = 48
 
 cpdef enum Motion:
@@ -45,7 +44,7 @@ cdef struct Belief:
     Quat attitude  # base to map
     Vec rate, force  # over the last step: in base axes, and in map axes
     Noise noise
-    double walk[SLOW_SIZE]  # per √s
+    double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s
     Vec gyro_factor
     Vec earth_rate  # map axes

@@ -42,11 +42,7 @@ cdef void drive(const Belief* belief, const Increment* imu, double* x) noexcept:
     """Move one point by the IMU. Its sensor errors change the increment to first order."""
     cdef double dt = imu.duration_s, angle
     cdef Vec error = load(x + ATTITUDE), start = load(x + VELOCITY)
-    cdef Vec scale = sub(load(x + GYRO_SCALE), load(belief.x + GYRO_SCALE))
-    cdef Vec rate_error = add_times(
-        sub(load(belief.x + GYRO_BIAS), load(x + GYRO_BIAS)), each_times(scale, imu.angle), 1 / dt
-    )
-    cdef Vec turn = along_axes(imu, rate_error)
+    cdef Vec turn = along_axes(imu, sub(load(belief.x + GYRO_BIAS), load(x + GYRO_BIAS)))
     cdef Vec push = along_axes(imu, sub(load(belief.x + ACCEL_BIAS), load(x + ACCEL_BIAS)))
     cdef Vec lean = cross(turn, imu.velocity)
     cdef Quat wrong = attitude_error(error)
@@ -117,7 +113,9 @@ cdef void add_acceleration_noise(const Belief* belief, int axis, double sigma, d
     """White acceleration that changes the velocity by `sigma` over the step."""
     cdef double* row = noise_row(step, belief.n)
     row[belief.column[VELOCITY + axis]], row[belief.column[POSITION + axis]] = sigma, sigma * dt / 2
-    noise_row(step, belief.n)[belief.column[POSITION + axis]] = sigma * dt / sqrt(12)
+    noise_row(step, belief.n)[belief.column[POSITION + axis]] = sqrt(
+        (sigma * dt) ** 2 / 12 + belief.walk[POSITION + axis] ** 2 * dt
+    )
 
 
 cdef void add_coast_noise(const Belief* belief, double dt, Step* step) noexcept:
@@ -177,7 +175,11 @@ cdef int lay_out_change(const Belief* belief, tuple terms, tuple noises, Step* s
     for k in range(n):
         step.mean[k] = belief.x[belief.state[k]]
     for target_state, source_state, factor in terms:
-        target, source = column_of(belief, target_state), column_of(belief, source_state)
+        target = column_of(belief, target_state)
+        if source_state is None:
+            step.mean[target] += factor
+            continue
+        source = column_of(belief, source_state)
         step.mean[target] += factor * belief.x[belief.state[source]]
         for j in range(n):
             step.stack[j * n + target] += factor * belief.root[j * n + source]

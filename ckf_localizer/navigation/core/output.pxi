@@ -86,7 +86,7 @@ cdef void describe(
             spin = vec(0, 0, error[<int> TURN_RATE])
             gained = times(cross(spin, own), fmin(dt, TURN_TIME_S))
         else:
-            spin = sub(each_times(load(error + GYRO_SCALE), rate), load(error + GYRO_BIAS))
+            spin = times(load(error + GYRO_BIAS), -1)
             gained = cross(angle, push)
         place = add_times(add(load(error + POSITION), cross(angle, lever)), gained, dt / 2)
         place = add_times(add_times(place, speed, dt + x[<int> SKEW]), own, error[<int> SKEW])

@@ -7,16 +7,17 @@ cpdef enum Reading:
     VELOCITY_UP = 3
     SIDE_SLIP = 4  # leftward and upward speed of the axle. Inputs: base_link's lever arm
     WHEEL = 5  # forward speed as the wheels tell it. Inputs: their lever arm
-    SPEED = 6  # size of the horizontal velocity, as the wheels tell it
+    SPEED = 6  # velocity along the estimated course, as the wheels tell it
     YAW_ERROR = 7  # Inputs: a direction in base axes; its measured yaw
     ORIENTATION = 8  # our attitude less the IMU's own, as ATTITUDE. Inputs: that quaternion
-    STATES = 9  # Inputs: the first state; as many follow as there are values
+    RATE_AT_REST = 9  # what the gyro reads: its bias and the Earth's rate
+    STATES = 10  # Inputs: the first state; as many follow as there are values
 
 cdef enum:
     MAX_READING = 3
     MAX_INPUTS = 4
 
-READING_SIZES = (2, 1, 2, 1, 2, 1, 1, 1, 3)
+READING_SIZES = (2, 1, 2, 1, 2, 1, 1, 1, 3, 3)
 
 
 cdef void prepare_inputs(const Belief* belief, int reading, double* inputs) noexcept:
@@ -28,9 +29,14 @@ cdef void prepare_inputs(const Belief* belief, int reading, double* inputs) noex
         store(inputs, rotate(belief.attitude, cross(belief.rate, given)))
     elif reading == SIDE_SLIP or reading == WHEEL:
         store(inputs, cross(belief.rate, given))
+    elif reading == SPEED:
+        given = load(belief.x + VELOCITY)
+        store(inputs, times(vec(given.x, given.y, 0), 1 / fmax(hypot(given.x, given.y), 1e-9)))
     elif reading == YAW_ERROR:
         given = rotate(belief.attitude, given)
         inputs[3] = wrap_angle(atan2(given.y, given.x) - inputs[3])
+    elif reading == RATE_AT_REST:
+        store(inputs, rotate(inverse(belief.attitude), belief.earth_rate))
     elif reading == ORIENTATION:
         store(inputs, attitude_difference(
             belief.attitude, quat(inputs[0], inputs[1], inputs[2], inputs[3])
@@ -64,12 +70,14 @@ cdef void read(
         else:
             full[0], full[1] = v.y - belief.rate.z * x[<int> AXLE], v.z
     elif reading == SPEED:
-        full[0] = sqrt(v.x * v.x + v.y * v.y) * (1 + x[<int> WHEEL_SCALE])
+        full[0] = dot(v, load(inputs)) * (1 + x[<int> WHEEL_SCALE])
     elif reading == YAW_ERROR:
         full[0] = inputs[3] + x[ATTITUDE + 2]
     elif reading == ORIENTATION:
         v = add(add(load(inputs), load(x + ATTITUDE)), load(x + ORIENTATION_ERROR))
         store(full, v)
+    elif reading == RATE_AT_REST:
+        store(full, add(load(x + GYRO_BIAS), load(inputs)))
     else:
         memcpy(full, x + <int> inputs[0], m * sizeof(double))
     if reading == FIX_HEIGHT or reading == VELOCITY_UP:
