@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...navigation import estimate as packed
 from ...navigation.estimate import Array
@@ -107,5 +106,5 @@ def _gate(sampler: Sampler, innovations: list[Innovation]) -> dict[str, Any]:
     }
 
 
-def _numbers(values: ArrayLike, decimals: int = 3) -> list[float | None]:
+def _numbers(values: Array, decimals: int = 3) -> list[float | None]:
     return [v if math.isfinite(v) else None for v in np.round(values, decimals).tolist()]

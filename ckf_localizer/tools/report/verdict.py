@@ -41,7 +41,7 @@ def judge(
     inside = _inside_share([i for i in innovations if i.sensor == "fix"])
     levels = Counter(finding.level for finding in findings)
 
-    grave, noted = [], []
+    grave, noted = list[str](), list[str]()
     if levels["error"]:
         grave.append(f"{_count(levels['error'], 'fault')} in the set-up must be mended: see below.")
     if refused > _NOTED_SHARE:

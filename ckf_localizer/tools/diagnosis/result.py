@@ -1,0 +1,16 @@
+"""The outcome of one check."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+OK, NOTE, UNKNOWN, WRONG = "ok", "note", "unknown", "WRONG"
+
+
+@dataclass(frozen=True)
+class Result:
+    subject: str
+    verdict: str
+    text: str
+    parameters: dict[str, Any] = field(default_factory=dict)  # that mend it
