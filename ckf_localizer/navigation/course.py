@@ -10,6 +10,7 @@ from .rig import Rewindable, Rig
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 UNSEEN_TURN_RADPS = 0.5  # how fast a vehicle may turn without its course showing it
+FOLLOWED_S = 5.0  # for this long the raw gyro may carry a yaw along
 REVERSING_SHARE = 0.1
 
 
@@ -29,8 +30,17 @@ class Course(Rewindable):
         """Yaw and sigma, while they are fresh enough to start from."""
         if self.known is None:
             return None
-        sigma_rad = self._aged_sigma_rad(self.known, stamp_ns)
-        return (self.known[1], sigma_rad) if sigma_rad < 0.6 else None
+        (then_ns, yaw_rad, sigma_rad), imu = self.known, self.rig.imu
+        age_s, mean = (stamp_ns - then_ns) * 1e-9, imu.mean(then_ns, stamp_ns)
+        unbroken = all(
+            0 <= imu.gap_at(then_ns + (stamp_ns - then_ns) * k // 4) < 0.5 for k in range(5)
+        )
+        if mean and unbroken and age_s < FOLLOWED_S:
+            yaw_rad += mean[2] * age_s
+            sigma_rad = math.hypot(sigma_rad, (0.01 + 0.2 * math.hypot(*mean[:3])) * age_s)
+        else:
+            sigma_rad = self._aged_sigma_rad(self.known, stamp_ns)
+        return (yaw_rad, sigma_rad) if sigma_rad < 0.6 else None
 
     def follow(self, coasting: Filter, wheel_mps: float | None) -> None:
         vehicle, (speed_mps, sigma_mps) = self.rig.vehicle, coasting.speed

@@ -35,7 +35,7 @@ class FixChannel(Rewindable):
         self.rig, self.axes = rig, axes
         self.reading = Reading.FIX_HEIGHT if len(axes) == 1 else Reading.FIX_PLANE
         self.gate, self.noise = Gate(rig), FixNoise()
-        self.stated_sigma_m = 0.0
+        self.stated_sigma_m, self.used_share = 0.0, 1.0
         self.jump_ns = 0  # of the last fix that fitted the jump
         self.switches = 0.0  # recent share of fixes that went back to an earlier jump
         self.strains = 0  # how often the track had to be pulled back to the fixes
@@ -55,6 +55,14 @@ class FixChannel(Rewindable):
     def fuse(self, tracks: Tracks, stamp_ns: int, part: Part) -> str:
         self._fit_drift(tracks, part)
         white_m = self.white_sigma_m(part)
+        if self.noise.white_share > 4 * self.used_share:  # the filters have trusted them too much
+            for bank in tracks.active:
+                bank.change(
+                    noises=tuple(
+                        ((state + k, white_m),) for k in self.axes for state in (POSITION, VELOCITY)
+                    )
+                )
+        self.used_share = max(self.noise.white_share, 1.0)
         noise = tuple([white_m * value for value in part.shape])
         size, in_jump = len(self.axes), bool(self.gate.refused_since_ns)
         leader = tracks.active[0].members[0]
@@ -63,7 +71,8 @@ class FixChannel(Rewindable):
         self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
         fits = self.gate.passes(distances[0], size)
         agrees = fits or self._is_within_reason(tracks, part, distances)
-        if not (fits or self.noise.is_settled()):  # the stated error may be the one that is wrong
+        if not (fits or self.noise.is_settled()) and math.hypot(*self.residual_m) < LARGE_JUMP_M:
+            # So early, the stated error may be what is wrong.
             noise = tuple([value * math.sqrt(distances[0] / size) for value in noise])
             self._test(tracks, part, noise, 0.0)
             fits = agrees = True
@@ -77,7 +86,7 @@ class FixChannel(Rewindable):
         verdict = self.gate.judge(
             agrees, stamp_ns, min(math.hypot(*self.residual_m) / LARGE_JUMP_M, 1.0)
         )
-        if not fits_jump:
+        if not fits_jump and (agrees or self.noise.is_settled() or in_jump):
             self.noise.learn(stamp_ns, part, self.residual_m)
         self.switches += ((fits_jump and not in_jump) - self.switches) / 30
 
@@ -86,7 +95,7 @@ class FixChannel(Rewindable):
             member = witness.members[0]
             self.noise.learn_wander(self.gate.period_s, member.residual, member.residual_variance)
             if not fits:
-                self._widen(tracks, part, noise, DRIFT)
+                self._widen(tracks, part, noise)
             self.log_likelihoods = [bank.fuse() for bank in tracks.active]
             self._ease_strain(tracks)
             return FUSED
@@ -126,15 +135,15 @@ class FixChannel(Rewindable):
             not tracks.imu_is_proven or coasting_m < 0.5 * math.hypot(*self.residual_m)
         )
 
-    def _widen(self, tracks: Tracks, part: Part, noise: Numbers, state: int) -> None:
-        """Make room for the fix in each bank that it surprises: partly drift, partly velocity."""
+    def _widen(self, tracks: Tracks, part: Part, noise: Numbers) -> None:
+        """Make room for the fix in each bank that it surprises: partly position, partly velocity."""
         per_s = 0.5 / max(self.gate.period_s, 1.0)
         for bank, distance in zip(tracks.active, self._test(tracks, part, noise, 0.0), strict=True):
             if not self.gate.passes(distance, len(self.axes)):
                 along = list(zip(self.axes, bank.members[0].residual, strict=True))
                 bank.change(
                     noises=(
-                        tuple((state + k, 0.5 * miss_m) for k, miss_m in along),
+                        tuple((POSITION + k, 0.5 * miss_m) for k, miss_m in along),
                         tuple((VELOCITY + k, 1.0 * per_s * miss_m) for k, miss_m in along),
                     )
                 )

@@ -235,7 +235,7 @@ class Fusion(Rewindable):
             )
             self.status, self.uses_imu = "aligning" if starting else "fixes_only", starting
         else:
-            if bank.aligned:
+            if bank.aligned or len(bank.members) == 1:
                 self.course.remember(stamp_ns, leader)
             self.view = driven_view(self.rig)
             self.status, self.uses_imu = "ok" if bank.aligned else "aligning", True

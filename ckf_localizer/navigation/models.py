@@ -109,9 +109,10 @@ class Models:
             member.set_noise((0, 0, 0, 0, 0, 0, scale * settings.motion_accel_noise, turn))
             return
         scale = DRIVEN_STEP**member.level
+        accel_noise = 0.01
         gs = scale**1.0
         member.set_noise((
-            gs * settings.imu_gyro_noise, scale * 0.01,
+            gs * settings.imu_gyro_noise, scale * accel_noise,
             gs * GYRO_VIBRATION_SHARE, scale * ACCEL_VIBRATION_SHARE,
             gs * GYRO_DYNAMIC, scale * ACCEL_DYNAMIC, 0, settings.motion_turn_noise,
         ))  # fmt: skip
