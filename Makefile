@@ -13,7 +13,7 @@ env: $(BUILT)
 
 $(READY): setup.py $(wildcard requirements/*.txt) scripts/make_env.sh scripts/build_interfaces.py
 	bash scripts/make_env.sh $(VENV) $(KIND)
-	@touch $@
+	@touch $@ $(BUILT)
 
 $(BUILT): $(READY) $(CYTHON)
 	$(BIN)/python setup.py --quiet build_ext --inplace

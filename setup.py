@@ -1,5 +1,6 @@
 """Serves colcon and pip alike, so it prints nothing and holds all the metadata itself."""
 
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,9 @@ from setuptools.command.build_ext import build_ext
 NAME = "ckf_localizer"
 CYTHON_PATTERNS = ["*.pyx", "*.pxd", "*.pxi"]
 CYTHON_FILES = sorted(path for pattern in CYTHON_PATTERNS for path in Path(NAME).rglob(pattern))
+# No -march=native and no fast-math: the same source serves a Raspberry Pi, and NaN checks hold.
+# Debugging information slows the build, so it is left to those who set flags of their own.
+FLAGS = ["-O3"] if "CFLAGS" in os.environ else ["-O3", "-g0"]
 
 
 class BuildCython(build_ext):
@@ -69,9 +73,8 @@ setup(
         _shared("config"),
         *(_shared(bag.parent) for bag in sorted(Path("rosbags").glob("*/metadata.yaml"))),
     ],
-    # No -march=native and no fast-math: the same source serves a Raspberry Pi, and NaN checks hold.
     ext_modules=[
-        Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=["-O3"])
+        Extension(".".join(path.with_suffix("").parts), [str(path)], extra_compile_args=FLAGS)
         for path in CYTHON_FILES
         if path.suffix == ".pyx"
     ],

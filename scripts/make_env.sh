@@ -19,7 +19,6 @@ if [ ! -x "$python" ]; then
 fi
 
 echo "Installing into $folder ($kind)"
-# Kept even where it is empty, so that one line below serves every kind.
 pins=$folder/pins.txt
 : >"$pins"
 case $kind in

@@ -25,7 +25,7 @@ from . import conversions, parameters, qos
 from .clock import NodeClock
 from .diagnostics import Diagnostics
 from .displays import Displays
-from .internals import Inbox
+from .internals import Inbox, take_all
 from .sensors import SensorTopic
 from .tf_tree import TfTree
 from .transforms import Transforms
@@ -63,8 +63,9 @@ class LocalizerNode:
         converts = conversions.offer(
             node, settings.planar, lambda: self._localizer.map_frame, self._announce
         )
-        initial_pose = inbox.subscribe(PoseWithCovarianceStamped, "initialpose", qos.sensor(5))
-        inbox.wait_on(initial_pose, self._on_initial_pose)
+        self._initial_poses = inbox.subscribe(
+            PoseWithCovarianceStamped, "initialpose", qos.sensor(5)
+        )
         # Last, so that a player which waits for these finds all else in place.
         self._topics = [
             SensorTopic(node, inbox, ledger, sensor, topic, self._process)
@@ -123,6 +124,8 @@ class LocalizerNode:
             self._map_frame = frame
             self._datum.publish(self._outputs.datum(now_ns or 0, frame))
             self._transforms.publish_utm(now_ns or 0, frame)
+        for message in take_all(self._initial_poses):
+            self._on_initial_pose(message)
         self._transforms.inspect()
         for topic in self._topics:
             topic.discover()

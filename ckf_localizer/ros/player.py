@@ -15,20 +15,13 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
+from ..messages import sensed
 from ..messages.cdr import NS
-from ..messages.inputs import ABSENT
-from ..messages.outputs import COVARIANCE_TYPE_KNOWN
 from ..navigation.measurements import (
-    Fix,
-    GnssVelocity,
-    Heading,
-    ImuSample,
     InitialPose,
     Input,
     Measurement,
     StaticTransform,
-    Vector,
-    WheelSpeed,
 )
 from . import qos
 
@@ -81,16 +74,12 @@ class Player:
     def tick(self, now_ns: int) -> None:
         if self._clock:
             message = Clock()
-            _set_time(message.clock, now_ns)
+            sensed.set_stamp(message.clock, now_ns)
             self._clock.publish(message)
 
     def send(self, item: Input) -> None:
         if isinstance(item, StaticTransform):
-            transform = TransformStamped(child_frame_id=item.child)
-            transform.header.frame_id = item.parent
-            _set(transform.transform.translation, item.translation_m)
-            _set(transform.transform.rotation, item.rotation_xyzw)
-            self._transforms[item.child] = transform
+            self._transforms[item.child] = sensed.transform(TransformStamped(), item)
             # All of them each time: only the last message is latched.
             self._static.publish(TFMessage(transforms=list(self._transforms.values())))
         elif not isinstance(item, InitialPose) and item.sensor in self._publishers:
@@ -99,48 +88,4 @@ class Player:
 
 
 def message_of(item: Measurement) -> Any:
-    """The reverse of `messages.inputs`."""
-    message = TYPES[item.sensor]()
-    _set_time(message.header.stamp, item.stamp_ns)
-    message.header.frame_id = getattr(item, "frame_id", "")
-    if isinstance(item, Fix):
-        message.status.status, message.status.service = item.status, 1
-        message.latitude, message.longitude = float(item.latitude_deg), float(item.longitude_deg)
-        message.altitude = float(item.height_m)
-        if item.covariance_enu_m2 is not None:
-            message.position_covariance[:] = item.covariance_enu_m2
-            message.position_covariance_type = COVARIANCE_TYPE_KNOWN
-    elif isinstance(item, ImuSample):
-        for field, values in (
-            ("orientation", item.orientation_xyzw),
-            ("angular_velocity", item.gyro_radps),
-            ("linear_acceleration", item.accel_mps2),
-        ):
-            if values is None:
-                getattr(message, f"{field}_covariance")[0] = ABSENT
-            else:
-                _set(getattr(message, field), values)
-    elif isinstance(item, GnssVelocity):
-        _set(message.twist.twist.linear, item.velocity_enu_mps)
-        if item.variance_enu is not None:
-            message.twist.covariance[:15:7] = item.variance_enu
-    elif isinstance(item, Heading):
-        half = item.yaw_enu_rad / 2 if math.isfinite(item.yaw_enu_rad) else math.nan
-        _set(message.orientation, (0.0, 0.0, math.sin(half), math.cos(half)))
-        message.orientation_covariance[8] = item.variance_rad2
-        message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = ABSENT
-    elif isinstance(item, WheelSpeed):
-        message.header.frame_id, message.child_frame_id = "odom", item.frame_id
-        message.twist.twist.linear.x = float(item.forward_mps)
-        message.twist.covariance[0] = item.variance
-    return message
-
-
-def _set(target: Any, values: Vector) -> None:
-    for axis, value in zip("xyzw", values, strict=False):
-        setattr(target, axis, float(value))
-
-
-def _set_time(stamp: Any, time_ns: int) -> None:
-    seconds, stamp.nanosec = divmod(time_ns, NS)
-    stamp.sec = max(-(2**31), min(seconds, 2**31 - 1))  # a wild stamp stays wild, yet can be sent
+    return sensed.measurement(TYPES[item.sensor](), item)

@@ -65,17 +65,23 @@ class SensorTopic:
         self._topic, self._kind = topic, KINDS[sensor]
         self._type: type | None = None
         self._heard: tuple[int, int] | None = None  # the count, and since when it has stood
+        self._subscription: Any = None
+        self._waited_on = False
         if len(self._kind.types) == 1:
             self._subscribe(self._kind.types[0])
+        self.discover()
 
     def discover(self) -> None:
-        """Subscribes once the graph shows which of several types the topic has."""
-        if self._type is None:
-            offered = {p.topic_type for p in self._node.get_publishers_info_by_topic(self._topic)}
-            for message_type in self._kind.types:
-                if type_name(message_type) in offered:
-                    self._subscribe(message_type)
-                    return
+        """Follows an optional topic once it has a publisher: each one slows every wait."""
+        if self._waited_on:
+            return
+        offered = {p.topic_type for p in self._node.get_publishers_info_by_topic(self._topic)}
+        usable = [t for t in self._kind.types if type_name(t) in offered]
+        if usable or self._kind.expected:
+            if self._subscription is None:
+                self._subscribe(usable[0])
+            self._inbox.wait_on(self._subscription, self._on_message)
+            self._waited_on = True
 
     def inspect(self, now_ns: int) -> None:
         """Names a wrong type, rival publishers and silence. A paused clock makes no silence."""
@@ -108,10 +114,9 @@ class SensorTopic:
 
     def _subscribe(self, message_type: type) -> None:
         kind, self._type = self._kind, message_type
-        subscription = self._inbox.subscribe(
+        self._subscription = self._inbox.subscribe(
             message_type, self._topic, qos.sensor(kind.depth), kind.raw
         )
-        self._inbox.wait_on(subscription, self._on_message)
 
     def _on_message(self, message: Any) -> None:
         self.received += 1

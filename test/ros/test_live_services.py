@@ -66,6 +66,7 @@ def test_initial_pose_sets_yaw_but_neither_position_nor_datum(rig):
     rig.wait_for_log("[initial_pose_frame]")
     message.header.frame_id = "map"
     publisher.publish(message)
+    rig.settle(), rig.settle()
     rig.feed(during(scenario, 3, 6))
     last = rig.odometry.messages[-1]
     assert angle_between(inputs.yaw(last.pose.pose.orientation), 2.0) < 0.1

@@ -35,6 +35,7 @@ def run(rig, setup, scenario, topics, profile, dress, types=None):
 
     rig.start({}, "--params-file", ROOT / "config" / f"{setup}.yaml", sensors=())
     rig.wait_for(lambda: all(p.get_subscription_count() for p in publishers.values()), "the topics")
+    rig.settle()
     rig.feed(scenario, send)
     assert rig.errors_m(scenario).max() < 1.5
     assert rig.status("estimate")[1]["status"] == "ok"
