@@ -2,10 +2,19 @@
 
 import importlib.util
 import os
+import sys
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 
 import pytest
 
 HAS_ROS = all(importlib.util.find_spec(name) for name in ("rclpy", "tf2_msgs"))
+ROOT = Path(__file__).resolve().parent.parent
+
+# `colcon test` starts in the sources, where an uncompiled package would hide the installed one.
+BUILT_IN_PLACE = any(ROOT.glob(f"ckf_localizer/*/*{EXTENSION_SUFFIXES[0]}"))
+if not BUILT_IN_PLACE:
+    sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != ROOT]
 
 
 def pytest_configure(config):
@@ -16,6 +25,14 @@ def pytest_configure(config):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("live") and not HAS_ROS:
         pytest.skip("needs ROS 2: see docs/development.md")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def child_processes_find_the_compiled_package():
+    with pytest.MonkeyPatch.context() as patch:
+        if not BUILT_IN_PLACE:
+            patch.chdir(ROOT / "test")
+        yield
 
 
 @pytest.fixture(scope="session")

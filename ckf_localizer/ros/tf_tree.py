@@ -31,7 +31,7 @@ class TfTree:
         self._node, self._on_static = node, on_static
         self.static: dict[str, tuple[str, Pose]] = {}  # by child: its parent, and its pose there
         self._rivals: dict[str, tuple[str, float, int]] = {}  # parent, when seen, publishers then
-        self._own: deque[bytes] = deque(maxlen=_DEPTH)
+        self._own: deque[bytes] = deque(maxlen=4 * _DEPTH)  # outlasts any that is yet to return
         inbox.wait_on(inbox.subscribe(TFMessage, "/tf_static", qos.latched(100)), self._read_static)
         self._dynamic = (
             inbox.subscribe(TFMessage, "/tf", qos.sensor(_DEPTH), True) if dynamic else None
