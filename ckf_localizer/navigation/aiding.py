@@ -206,6 +206,6 @@ class HeadingAid(Aid):
                 return "set_aside"
             self.rig.announce("gave_way", "heading", "the yaw", miss)
             bank.set_yaw(yaw_rad, event.sigma_rad)
-            self.gate.start_afresh()
+            self.gate.start_afresh(event.stamp_ns)
         self.latest = (event.stamp_ns, yaw_rad, event.sigma_rad)
         return FUSED

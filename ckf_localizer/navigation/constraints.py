@@ -14,7 +14,8 @@ from .tracks import Tracks
 BLOCK_NS, BLOCKS = 100_000_000, 8
 QUIET_GYRO_RADPS, QUIET_ACCEL_MPS2 = 0.006, 0.08
 CREEP_MPS, STILL_SIGMA_MPS = 0.6, 0.02
-VETO_NS, ANCHOR_NS = 30 * 10**9, 20 * 10**9
+MOST_BIAS_RADPS = 0.15
+GLIDE_MPS, WATCH_S = 0.1, 8.0
 
 
 def hold_to_road(rig: Rig, bank: Bank) -> None:
@@ -29,7 +30,7 @@ def hold_to_road(rig: Rig, bank: Bank) -> None:
     if distance > rig.gates[2]:
         excess = min(math.sqrt(distance / rig.gates[2]), 1e6) * 3
         bank.test(Reading.SIDE_SLIP, (0.0, 0.0), (excess * noise[0], excess * noise[1]), lever_m)
-    bank.fuse(weight=0.0 if bank.aligned else 0.3)
+    bank.fuse(weight=0.0 if bank.aligned else 0.1)
 
 
 def liken_gyro_axes(bank: Bank) -> bool:
@@ -60,8 +61,8 @@ class Standstill(Rewindable):
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
-        self.still_ns = 0  # when it was last seen to stand
-        self.veto_until_ns = 0
+        self.quiet_ns = 0  # when the IMU and the filter last allowed a standstill
+        self.may_glide = True  # until the fixes stay together, or the IMU has felt any motion
         self.rolling_ns = 0  # when the wheels last turned
         self.anchor: tuple[int, Numbers] | None = None  # a fix from this stop
 
@@ -70,40 +71,49 @@ class Standstill(Rewindable):
         rig, leader = self.rig, bank.members[0]
         speed_mps, sigma_mps = leader.speed
         if speed_mps > CREEP_MPS or sigma_mps > 1.5 or stamp_ns - self.rolling_ns < 10**9:
+            self.may_glide = self.may_glide and speed_mps < CREEP_MPS + 3 * sigma_mps
             return False
         gyro_unrest, accel_unrest = rig.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
         mean = rig.imu.mean(since_ns, stamp_ns)
         if not mean or gyro_unrest > QUIET_GYRO_RADPS or accel_unrest > QUIET_ACCEL_MPS2:
+            self.may_glide = self.may_glide and math.isinf(accel_unrest)
             return False
+        self.quiet_ns = stamp_ns
         bank.predict(stamp_ns)
         noise = (STILL_SIGMA_MPS,) * 3
         if bank.test(Reading.STATES, ZERO, noise, (VELOCITY,)) > 9.0:
             return False
         rate_noise = (max(gyro_unrest, 2e-4),) * 3
         if bank.test(Reading.RATE_AT_REST, mean[:3], rate_noise) > rig.gates[3]:
+            # It may be spinning, but not about x or y: that is an uncalibrated gyro.
+            tumble_radps, size_radps = math.hypot(*leader.residual[:2]), math.hypot(*mean[:3])
+            if size_radps < MOST_BIAS_RADPS and tumble_radps > max(0.3 * size_radps, 0.01):
+                bank.change(noises=tuple(((GYRO_BIAS + k, size_radps),) for k in range(3)))
             return False
         bank.fuse(weight=0.0)
-        if stamp_ns < self.veto_until_ns:
+        if self.may_glide and self.anchor:
             return False
         bank.test(Reading.STATES, ZERO, noise, (VELOCITY,))
         bank.fuse(weight=0.0)
-        self.still_ns = stamp_ns
         return True
 
     def watch(self, tracks: Tracks, stamp_ns: int, fix_m: Numbers, white_sigma_m: float) -> None:
-        """Fixes that walk away faster than they can drift end the standstill."""
-        if stamp_ns - self.still_ns > 10**9:
-            self.anchor = None
-        elif self.anchor is None or stamp_ns - self.anchor[0] > ANCHOR_NS:
+        """While the IMU is quiet, the fixes must stay together, or else the vehicle is gliding."""
+        if self.anchor is None or stamp_ns - self.quiet_ns > 10**9:
             self.anchor = (stamp_ns, fix_m)
-        else:
-            age_s, moved_m = (stamp_ns - self.anchor[0]) * 1e-9, math.dist(fix_m, self.anchor[1])
-            drifted = -math.expm1(-age_s / self.rig.settings.gps_drift_time)
-            variance_m2 = 2 * (white_sigma_m**2 + tracks.models.drift_sigma_m[0] ** 2 * drifted)
-            if moved_m**2 > self.rig.gates[2] * variance_m2 and tracks.driven:
-                self.veto_until_ns, self.anchor = stamp_ns + VETO_NS, None
-                speed_mps = min(moved_m / max(age_s, 1.0), CREEP_MPS)
+            return
+        age_s, moved_m = (stamp_ns - self.anchor[0]) * 1e-9, math.dist(fix_m, self.anchor[1])
+        # Fixes that hardly scatter are held to that, whatever drift they state.
+        drift_m = min(tracks.models.drift_sigma_m[0], 5 * white_sigma_m)
+        drifted = -math.expm1(-age_s / self.rig.settings.gps_drift_time)
+        most_m = math.sqrt(2 * self.rig.gates[2] * (white_sigma_m**2 + drift_m**2 * drifted))
+        if moved_m > max(most_m, GLIDE_MPS * age_s):
+            if not self.may_glide and tracks.driven:
+                loose = ((POSITION, moved_m), (VELOCITY, min(moved_m / max(age_s, 1), CREEP_MPS)))
                 tracks.driven.change(
-                    noises=tuple(((VELOCITY + k, speed_mps),) for k in range(2))
-                    + tuple(((POSITION + k, moved_m),) for k in range(2))
+                    noises=tuple(((first + k, size),) for first, size in loose for k in range(2))
                 )
+            self.may_glide, self.anchor = True, (stamp_ns, fix_m)
+        elif age_s > WATCH_S:
+            self.may_glide = self.may_glide and moved_m > max(most_m / 2, GLIDE_MPS * age_s)
+            self.anchor = (stamp_ns, fix_m)

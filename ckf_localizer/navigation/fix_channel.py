@@ -21,6 +21,7 @@ RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another 
 RELEARNED = 1.15
 LEAST_JUMP_SIGMA_M = 0.15  # decimetres are the stamps' jitter or our own error, not multipath
 LARGE_JUMP_M = 8.0
+HARDEST_ACCEL_MPS2 = 6.0
 STRAINED = 9.0  # squared sigmas of drift, for each axis
 
 
@@ -100,6 +101,8 @@ class FixChannel(Rewindable):
             self._ease_strain(tracks)
             return FUSED
         if not fits_jump:
+            if in_jump:  # they do not even keep their offset: the coasting velocity may be wrong
+                tracks.coasting.change(noises=tuple(((VELOCITY + k, 1.0),) for k in self.axes))
             self._open_jump(tracks, part, noise)
         self.jump_ns = stamp_ns
         self.log_likelihoods = [bank.fuse(weight=float(fits_jump)) for bank in tracks.active]
@@ -131,16 +134,20 @@ class FixChannel(Rewindable):
             return True
         # A jump of the fixes is as far from the coasting track as from the driven one.
         coasting_m = math.hypot(*tracks.coasting.members[0].residual)
+        if tracks.active[0] is tracks.coasting:  # it cannot foresee a swerve or a hard stop
+            swerve_m = HARDEST_ACCEL_MPS2 * min(self.gate.period_s + 0.3, 1.3) ** 2 / 2
+            if coasting_m < swerve_m and not self.gate.refused_since_ns:
+                return True
         return self.gate.passes(min(distances), size) and (
             not tracks.imu_is_proven or coasting_m < 0.5 * math.hypot(*self.residual_m)
         )
 
     def _widen(self, tracks: Tracks, part: Part, noise: Numbers) -> None:
         """Make room for the fix in each bank that it surprises: partly position, partly velocity."""
-        per_s = 0.5 / max(self.gate.period_s, 1.0)
         for bank, distance in zip(tracks.active, self._test(tracks, part, noise, 0.0), strict=True):
             if not self.gate.passes(distance, len(self.axes)):
                 along = list(zip(self.axes, bank.members[0].residual, strict=True))
+                per_s = 1 / max(self.gate.period_s, 0.3 if bank is tracks.coasting else 2.0)
                 bank.change(
                     noises=(
                         tuple((POSITION + k, 0.5 * miss_m) for k, miss_m in along),
@@ -190,7 +197,7 @@ class FixChannel(Rewindable):
         speed_mps = min(size_m / self.rig.settings.gate_patience, 3.0)
         for bank in tracks.active:
             bank.change(moved, tuple(((VELOCITY + k, speed_mps),) for k in self.axes))
-        self.gate.start_afresh()
+        self.gate.start_afresh(self.gate.last_ns)
         self.jump_ns = 0
 
     def _fit_drift(self, tracks: Tracks, part: Part) -> None:
@@ -207,7 +214,7 @@ class FixChannel(Rewindable):
         restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED
         if restated and not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED:
             self.noise.wander = 1.0
-            self.gate.start_afresh()
+            self.gate.start_afresh(self.gate.last_ns)
         self.stated_sigma_m = part.sigma_m
         # A new solution has another error. A new split only sees the same error in another light,
         # so there the position takes over what the drift gives up.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from .core import VELOCITY, Reading
 from .events import FixEvent, Numbers, PoseEvent
-from .fix_channel import OUTLIER, FixChannel
+from .fix_channel import HARDEST_ACCEL_MPS2, OUTLIER, FixChannel
 from .fix_noise import FIRST_WHITE_SHARE
 from .models import UNKNOWN_HEIGHT_SIGMA_M, Models
 from .reasons import FUSED, Innovation
@@ -15,7 +15,7 @@ from .rig import Rewindable, Rig
 from .tracks import Tracks
 
 FIRST_SPEED_SIGMA_MPS = 40.0
-MOVING_MPS, HARDEST_BRAKING_MPS2 = 0.5, 6.0
+MOVING_MPS = 0.5
 NAMED_ABSENCE_S = 5.0
 UNDERSTATED = 4.0  # white variance over the stated one
 
@@ -26,6 +26,7 @@ class FixAid(Rewindable):
         self.plane, self.height = FixChannel(rig, range(2)), FixChannel(rig, range(2, 3))
         self.first_ns = self.fused_ns = 0
         self.last_m: Numbers = ()
+        self.step_m = 0.0  # between the last two fixes that differed
         self.frozen_since_ns = self.frozen_ns = 0
         self.named: frozenset[str] = frozenset()
 
@@ -116,14 +117,20 @@ class FixAid(Rewindable):
 
     def _is_frozen(self, tracks: Tracks, fix: FixEvent) -> bool:
         """A parked receiver may repeat itself; a moving one cannot."""
-        repeated, self.last_m = fix.plane.values_m == self.last_m, fix.plane.values_m
-        if not repeated:
-            self.frozen_since_ns = 0
+        last_m, self.last_m = self.last_m, fix.plane.values_m
+        if fix.plane.values_m != last_m:
+            if self.frozen_since_ns:  # the track has run blind, as in an outage
+                self.plane.gate.start_afresh(fix.stamp_ns)
+            self.frozen_since_ns, self.step_m = 0, math.dist(last_m or self.last_m, self.last_m)
             return False
         speed_mps, sigma_mps = tracks.active[0].members[0].speed
         driven = tracks.active[0] is not tracks.coasting
-        stoppable_mps = 0.0 if driven else HARDEST_BRAKING_MPS2 * self.plane.gate.period_s / 2
-        if speed_mps > max(MOVING_MPS, stoppable_mps) + (2 if driven else 1) * sigma_mps:
+        stoppable_mps = 0.0 if driven else HARDEST_ACCEL_MPS2 * self.plane.gate.period_s / 2
+        braked = not driven and self.step_m < 0.5 * speed_mps * self.plane.gate.period_s
+        if (
+            not braked
+            and speed_mps > max(MOVING_MPS, stoppable_mps) + (2 if driven else 1) * sigma_mps
+        ):
             self.frozen_since_ns = self.frozen_since_ns or fix.stamp_ns
         if not self.frozen_since_ns:
             return False

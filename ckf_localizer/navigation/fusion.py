@@ -80,7 +80,11 @@ class Fusion(Rewindable):
         if isinstance(event, FixEvent):
             outcome = self.fixes.fuse(tracks, event)
             plane = self.fixes.plane
-            self.trial.weigh(tracks, event.stamp_ns, plane.log_likelihoods, self._start_rival)
+            if plane.log_likelihoods:
+                harm = 1 / (1 + (0.4 * event.plane.sigma_m) ** 2 / plane.variance_m2[0])
+                self.trial.weigh(
+                    tracks, event.stamp_ns, plane.log_likelihoods, harm, self._start_rival
+                )
             if outcome == "fused":
                 white_m = plane.white_sigma_m(event.plane)
                 self.standstill.watch(tracks, event.stamp_ns, event.plane.values_m, white_m)

@@ -100,18 +100,23 @@ class Trial(Rewindable):
         self.convicted = False
 
     def weigh(
-        self, tracks: Tracks, stamp_ns: int, log_likelihoods: list[float],
+        self, tracks: Tracks, stamp_ns: int, log_likelihoods: list[float], harm: float,
         start: Callable[[Numbers], Bank | None],
     ) -> None:  # fmt: skip
-        """After each fix, given its likelihood in each active bank."""
+        """After each fix, given its likelihood in each active bank.
+
+        `harm` is near 0 where the misses are far below the stated error: those do no damage, and
+        a receiver that smooths its own wander produces them with any IMU.
+        """
         if tracks.driven is None or len(log_likelihoods) < 2:
             return
         first, second, *others = log_likelihoods
         driven, coasting = (first, second) if tracks.imu_is_trusted else (second, first)
         lead = _limited(driven - coasting)
+        harmful = lead if lead > 0 else _limited(harm * (driven - coasting))
         allowance = ALLOWANCE_PER_S * min((stamp_ns - self.weighed_ns) * 1e-9, 0.5)
         self.weighed_ns = stamp_ns
-        self.suspicion = min(max(self.suspicion - lead - allowance, 0.0), MOST_SUSPICION)
+        self.suspicion = min(max(self.suspicion - harmful - allowance, 0.0), MOST_SUSPICION)
         self.credit = min(max(self.credit + lead, 0.0), 2 * PROVEN)
         tracks.imu_is_proven = self.credit > PROVEN
         if tracks.rivals:

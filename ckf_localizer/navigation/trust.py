@@ -38,7 +38,7 @@ class Gate(Rewindable):
         """`weight`, below 1, shortens the patience where giving way would cost little."""
         step_s = (stamp_ns - self.last_ns) * 1e-9
         if step_s > 2.0 + 3 * self.period_s:
-            self.agreed_since_ns, self.refused_since_ns = stamp_ns, 0
+            self.start_afresh(stamp_ns)
         if self.last_ns:
             self.period_s += (min(step_s, 3 * self.period_s) - self.period_s) / 4
         self.last_ns = stamp_ns
@@ -52,8 +52,8 @@ class Gate(Rewindable):
         overdue = stamp_ns - self.refused_since_ns >= patience_ns
         return Verdict.OVERDUE if overdue else Verdict.REFUSE
 
-    def start_afresh(self) -> None:
-        self.agreed_since_ns, self.refused_since_ns = self.last_ns, 0
+    def start_afresh(self, stamp_ns: int) -> None:
+        self.agreed_since_ns, self.refused_since_ns = stamp_ns, 0
 
     def has_calmed(self) -> bool:
         """True once, when refusals have stopped for a while."""

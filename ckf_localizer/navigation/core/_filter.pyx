@@ -31,6 +31,8 @@ cdef class Filter:
 
     cdef Belief belief
     cdef Increment increment  # from the belief's stamp on, kept between estimates
+    cdef double brief[BRIEF_SIZE * BRIEF_SIZE]  # likewise
+    cdef bint is_abridged
     cdef ImuBuffer imu
     cdef object trail  # for the smoother; None if it is not kept
     cdef public double log_weight  # in its bank
@@ -271,11 +273,15 @@ cdef class Filter:
         cdef Vec rate = self.increment.rate
         cdef double rate_variance = self.increment.rate_variance
         begin_increment(&self.increment, &self.belief)
+        self.is_abridged = False
         self.increment.rate, self.increment.rate_variance = rate, rate_variance
 
     cdef void describe_at(self, int64_t stamp_ns, const View* view, double* out) noexcept:
         cdef double dt = self.reach(stamp_ns)
-        describe(&self.belief, &self.increment, fmax(dt, 0), view, out)
+        if not self.is_abridged:
+            abridge(&self.belief, self.brief)
+            self.is_abridged = True
+        describe(&self.belief, self.brief, &self.increment, fmax(dt, 0), view, out)
 
 
 def mixed_estimate(list members not None, int64_t stamp_ns, tuple view not None):

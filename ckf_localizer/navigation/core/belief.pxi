@@ -56,12 +56,12 @@ cdef inline size_t belief_size(const Belief* belief) noexcept:
     return sizeof(Belief) - (FULL * FULL - belief.n * belief.n) * sizeof(double)
 
 
-cdef inline void scatter(const Belief* belief, int row, double factor, double* deviation) noexcept:
-    """One row of the root, times a factor, in the full layout. The rest must be zero already."""
+cdef inline void scatter(const Belief* belief, int row, double* deviation) noexcept:
+    """One row of the root in the full layout. The rest must be zero already."""
     cdef int k
     cdef const double* values = belief.root + row * belief.n
     for k in range(belief.n):
-        deviation[belief.state[k]] = factor * values[k]
+        deviation[belief.state[k]] = values[k]
 
 
 cdef void shift_mean(Belief* belief, const double* shift) noexcept:

@@ -11,6 +11,13 @@ cdef enum:
     OUT_VELOCITY_MAP_VARIANCE = 88
     OUT_SIZE = 91
 
+cdef enum:  # columns of the short root that `describe` works from
+    BRIEF_POSITION = 0
+    BRIEF_VELOCITY = 3
+    BRIEF_ATTITUDE = 6
+    BRIEF_RATE = 9
+    BRIEF_SIZE = 12
+
 
 
 cdef struct View:
@@ -44,12 +51,36 @@ cdef inline void add_unknown_turn(double* covariance, Vec v, double yaw_variance
     add_outer(covariance, times(vec(v.x, v.y, 0), seen), vec(0, 0, 0))
 
 
+cdef void abridge(const Belief* belief, double* brief) noexcept:
+    """The root of just the errors that show in the output; many estimates then share it."""
+    cdef int j
+    cdef double error[FULL]
+    cdef double stack[FULL * BRIEF_SIZE]
+    cdef double* row
+    cdef Vec speed
+    memset(error, 0, sizeof(error))
+    memset(stack, 0, sizeof(stack))
+    for j in range(belief.n):
+        scatter(belief, j, error)
+        row, speed = stack + j * BRIEF_SIZE, load(error + VELOCITY)
+        store(row + BRIEF_POSITION, add_times(
+            add_times(load(error + POSITION), speed, belief.x[<int> SKEW]),
+            load(belief.x + VELOCITY), error[<int> SKEW],
+        ))
+        store(row + BRIEF_VELOCITY, speed)
+        store(row + BRIEF_ATTITUDE, load(error + ATTITUDE))
+        store(row + BRIEF_RATE, vec(0, 0, error[<int> TURN_RATE]) if belief.motion == COAST
+              else times(load(error + GYRO_BIAS), -1))
+    triangularise(stack, max(belief.n, <int> BRIEF_SIZE), BRIEF_SIZE, error)
+    memcpy(brief, stack, BRIEF_SIZE * BRIEF_SIZE * sizeof(double))
+
+
 cdef void describe(
-    const Belief* belief, const Increment* imu, double dt, const View* view, double* out
+    const Belief* belief, const double* brief, const Increment* imu, double dt, const View* view,
+    double* out,
 ) noexcept:
     """The mean goes through the motion model; the covariance is carried on to first order."""
     cdef double x[FULL]
-    cdef double error[FULL]
     cdef Quat attitude = imu.attitude
     cdef Vec rate = imu.rate, push = imu.velocity
     cdef double noise, rate_variance = view.rate_variance
@@ -77,23 +108,24 @@ cdef void describe(
     store(out + OUT_VELOCITY_MAP, velocity)
 
     cdef int j
+    cdef const double* error
     cdef Vec angle, speed, gained, place, spin, speed_variance = vec(noise, noise, noise)
-    memset(error, 0, sizeof(error))
-    for j in range(belief.n):
-        scatter(belief, j, 1, error)
-        angle, speed = load(error + ATTITUDE), load(error + VELOCITY)
+    cdef Vec ahead = rotate(attitude, vec(1, 0, 0)), left = rotate(attitude, vec(0, 1, 0))
+    cdef Vec up = cross(ahead, left)
+    for j in range(BRIEF_SIZE):
+        error = brief + j * BRIEF_SIZE
+        place, speed = load(error + BRIEF_POSITION), load(error + BRIEF_VELOCITY)
+        angle, spin = load(error + BRIEF_ATTITUDE), load(error + BRIEF_RATE)
         if belief.motion == COAST:
-            spin = vec(0, 0, error[<int> TURN_RATE])
             gained = times(cross(spin, own), fmin(dt, TURN_TIME_S))
         else:
-            spin = times(load(error + GYRO_BIAS), -1)
             gained = cross(angle, push)
-        place = add_times(add(load(error + POSITION), cross(angle, lever)), gained, dt / 2)
-        place = add_times(add_times(place, speed, dt + x[<int> SKEW]), own, error[<int> SKEW])
+        place = add_times(add_times(add(place, cross(angle, lever)), gained, dt / 2), speed, dt)
         speed = add(speed, gained)
-        add_outer(pose, place, angle)
-        add_outer(twist, rotate(to_base, sub(speed, cross(angle, velocity))), spin)
         speed_variance = add(speed_variance, each_times(speed, speed))
+        speed = sub(speed, cross(angle, velocity))
+        add_outer(pose, place, angle)
+        add_outer(twist, vec(dot(ahead, speed), dot(left, speed), dot(up, speed)), spin)
     store(out + OUT_VELOCITY_MAP_VARIANCE, speed_variance)
     add_diagonal(pose, times(vec(noise, noise, noise), dt * dt / 3))
     add_diagonal(pose + 21, vec(view.tilt_variance, view.tilt_variance, view.yaw_variance))
