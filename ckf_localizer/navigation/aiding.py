@@ -94,7 +94,7 @@ class SpeedAid(Aid):
             stamp_ns,
             tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
         )
-        return math.dist(smooth, values) * 1.0
+        return math.dist(smooth, values)
 
     def conclude(self, event: Event, verdict: Verdict, banks: list[Bank]) -> str:
         if verdict is Verdict.PASS:

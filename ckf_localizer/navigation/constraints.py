@@ -16,21 +16,23 @@ QUIET_GYRO_RADPS, QUIET_ACCEL_MPS2 = 0.006, 0.08
 CREEP_MPS, STILL_SIGMA_MPS = 0.6, 0.02
 MOST_BIAS_RADPS = 0.15
 GLIDE_MPS, WATCH_S = 0.1, 8.0
+BOUNCE = 2.0  # upward speed of the axle beside its sideways speed
+SLIP_EVIDENCE = 0.1  # between yaws; ten misses a second are far from independent
 
 
 def hold_to_road(rig: Rig, bank: Bank) -> None:
     """No sideways or upward speed at the axle. A skid shows as a large miss, and counts for less."""
-    speed_mps, speed_sigma_mps = bank.members[0].speed
+    speed_sigma_mps = bank.members[0].speed[1]
     # The product of two errors is invisible to cubature points, which lie on the axes.
     hidden_mps = speed_sigma_mps * bank.members[0].sigma(YAW)
-    side_mps = math.hypot(rig.vehicle.slip_mps, hidden_mps, 0.0 * speed_mps)
-    noise = (side_mps, 2.0 * side_mps)
+    side_mps = math.hypot(rig.vehicle.slip_mps, hidden_mps)
+    noise = (side_mps, BOUNCE * side_mps)
     lever_m = rig.geometry.imu_to_base_m
     distance = bank.test(Reading.SIDE_SLIP, (0.0, 0.0), noise, lever_m)
     if distance > rig.gates[2]:
         excess = min(math.sqrt(distance / rig.gates[2]), 1e6) * 3
         bank.test(Reading.SIDE_SLIP, (0.0, 0.0), (excess * noise[0], excess * noise[1]), lever_m)
-    bank.fuse(weight=0.0 if bank.aligned else 0.1)
+    bank.fuse(weight=0.0 if bank.aligned else SLIP_EVIDENCE)
 
 
 def liken_gyro_axes(bank: Bank) -> bool:

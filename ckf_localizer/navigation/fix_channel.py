@@ -151,7 +151,7 @@ class FixChannel(Rewindable):
                 bank.change(
                     noises=(
                         tuple((POSITION + k, 0.5 * miss_m) for k, miss_m in along),
-                        tuple((VELOCITY + k, 1.0 * per_s * miss_m) for k, miss_m in along),
+                        tuple((VELOCITY + k, per_s * miss_m) for k, miss_m in along),
                     )
                 )
         self._test(tracks, part, noise, 0.0)

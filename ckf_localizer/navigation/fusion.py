@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from . import rotations
 from .aiding import HeadingAid, VelocityAid, WheelAid
 from .bank import Bank
 from .constraints import Standstill, hold_to_road, liken_gyro_axes, prefer_forward
@@ -22,15 +21,17 @@ from .events import (
 )
 from .fixes import FixAid
 from .imu_checks import GravityCheck, Trial
+from .levelling import LEVELLING_NS, level
 from .models import UNBIASED_TILT_SIGMA_RAD
 from .orientation import OrientationAid
 from .rig import Rewindable, Rig
 
 LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
-LEVELLING_NS = 300_000_000
 LOST_TILT_SIGMA_RAD = 0.5
 LOST_SIGMA_M = 100_000.0
-COAST_STEP_NS = 10**9
+HARMLESS = 0.4  # of a fix's stated sigma: a smaller miss says little against the IMU
+COAST_STEP_NS, DRIVEN_STEP_NS = 10**9, 90_000_000
+TRUSTED_YAW_SIGMA_RAD, HINTED_YAW_ODDS = math.radians(10), 3.0
 
 
 class Fusion(Rewindable):
@@ -81,7 +82,7 @@ class Fusion(Rewindable):
             outcome = self.fixes.fuse(tracks, event)
             plane = self.fixes.plane
             if plane.log_likelihoods:
-                harm = 1 / (1 + (0.4 * event.plane.sigma_m) ** 2 / plane.variance_m2[0])
+                harm = 1 / (1 + (HARMLESS * event.plane.sigma_m) ** 2 / plane.variance_m2[0])
                 self.trial.weigh(
                     tracks, event.stamp_ns, plane.log_likelihoods, harm, self._start_rival
                 )
@@ -152,11 +153,11 @@ class Fusion(Rewindable):
             if rig.vehicle.wheeled and not held:
                 bank.predict(stamp_ns)
                 hold_to_road(rig, bank)
-            elif stamp_ns - bank.members[0].stamp_ns > 90_000_000:
+            elif stamp_ns - bank.members[0].stamp_ns > DRIVEN_STEP_NS:
                 bank.predict(stamp_ns)
             if rig.vehicle.points_ahead and not bank.aligned:
                 prefer_forward(rig, bank)
-            if is_driven and tick.orientation_enu and 1:
+            if is_driven and tick.orientation_enu:
                 self.orientation.fuse(tracks, bank, stamp_ns, tick.orientation_enu)
             if is_driven and not tracks.gyro_is_likened:
                 tracks.gyro_is_likened = liken_gyro_axes(bank)
@@ -176,8 +177,8 @@ class Fusion(Rewindable):
         elif not driven.tilt_sigma() < LOST_TILT_SIGMA_RAD:
             self._end_driven("roll and pitch had become unknown")
 
-    def _start_rival(self, gyro_factor: Numbers) -> Bank | None:
-        return self._level(self.tracks.coasting.members[0].stamp_ns, 0.0, gyro_factor, 4.0)
+    def _start_rival(self, mend: Numbers) -> Bank | None:
+        return self._level(0.0, mend)
 
     def _start_driven(self, stamp_ns: int) -> Bank | None:
         orientation = self.tick and self.tick.orientation_enu
@@ -185,44 +186,23 @@ class Fusion(Rewindable):
             orientation = None
         hint_rad = orientation and self.orientation.yaw_map(self.tracks, orientation)
         told = self.course.told(stamp_ns)
-        bank = self._level(stamp_ns, hint_rad or 0.0, (1.0, 1.0, 1.0), 1.0)
+        self.tracks.coasting.predict(stamp_ns)
+        bank = self._level(hint_rad or 0.0, None)
         if bank and told:
             bank.set_yaw(*told)
         elif bank and hint_rad is not None:
             if self.rig.settings.imu_orientation == "trust":
-                bank.set_yaw(hint_rad, math.radians(10))
+                bank.set_yaw(hint_rad, TRUSTED_YAW_SIGMA_RAD)
             else:
-                bank.members[0].log_weight += 3.0
+                bank.members[0].log_weight += HINTED_YAW_ODDS
                 bank.normalise()
         return bank
 
-    def _level(
-        self, stamp_ns: int, first_yaw_rad: float, gyro_factor: Numbers, gyro_doubt: float
-    ) -> Bank | None:
-        """Roll and pitch from the specific force, less what a steady turn adds to it."""
-        rig, coasting = self.rig, self.tracks.coasting
-        mean = rig.imu.mean(stamp_ns - LEVELLING_NS, stamp_ns)
-        if mean is None:
-            return None
-        coasting.predict(stamp_ns)
-        source = coasting.members[0]
-        speed_mps, speed_sigma_mps = source.speed
-        _, pitch_rate, yaw_rate = (a * b for a, b in zip(mean, gyro_factor, strict=False))
-        _, _, _, x, y, z = mean
-        turning = math.hypot(pitch_rate, yaw_rate) / 9.81
-        if rig.vehicle.points_ahead and speed_mps > 2 * speed_sigma_mps:
-            y, z = y - yaw_rate * speed_mps, z + pitch_rate * speed_mps
-            unseen_rad = turning * speed_sigma_mps
-        else:
-            unseen_rad = turning * (speed_mps + speed_sigma_mps)
-        sigma_rad = min(math.hypot(0.1 if rig.vehicle.wheeled else 0.15, unseen_rad), 0.35)
-        # Fitted to the last few fixes, the coasting velocity lags behind a turn.
-        lag_mps = 9.81 * turning * speed_mps * min(self.fixes.plane.gate.period_s, 2.0)
+    def _level(self, first_yaw_rad: float, mend: Numbers | None) -> Bank | None:
+        source = self.tracks.coasting.members[0]
+        start = level(self.rig, source, self.fixes.plane.gate.period_s, mend)
         has_orientation = bool(self.tick and self.tick.orientation_enu)
-        return self.tracks.models.driven(
-            source, rotations.tilt_of((x, y, z)), sigma_rad, first_yaw_rad, lag_mps, has_orientation,
-            gyro_factor, gyro_doubt,
-        )  # fmt: skip
+        return start and self.tracks.models.driven(source, start, first_yaw_rad, has_orientation)
 
     def _take_stock(self) -> None:
         """The status, and what the output needs beyond the leading bank's own states."""

@@ -9,6 +9,7 @@ from . import core, rotations
 from .bank import MAX_YAWS, YAW_SIGMA_RAD, Bank
 from .core import DRIFT, POSITION, VELOCITY, Filter, Motion, Reading
 from .events import Numbers, Site
+from .levelling import Levelling
 from .rig import Rig
 
 # Each level is this many times noisier than the one below; the fixes decide which is used.
@@ -20,7 +21,15 @@ GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that ha
 UNBIASED_TILT_SIGMA_RAD = 0.015  # the tilt that an accelerometer bias passes for
 ORIENTATION_TILT_SIGMA_RAD, ORIENTATION_TIME_S = 0.015, 20.0
 ORIENTATION_YAW_WALK = 0.02  # rad/√s
-WHEEL_SCALE_SIGMA = 0.03
+
+# What a consumer IMU, bolted on by hand, may be off by; and how fast that wanders, per √s.
+GYRO_BIAS_SIGMA_RADPS = 0.01
+ACCEL_BIAS_SIGMA_MPS2 = (0.15, 0.15, 0.3)
+SKEW_SIGMA_S, SKEW_WALK = 0.05, 3e-4
+MOUNT_SIGMA_RAD, MOUNT_WALK = 0.06, 1e-4
+WHEEL_SCALE_SIGMA, WHEEL_SCALE_WALK = 0.03, 3e-4
+
+TURN_RATE_SIGMA_RADPS = 0.1
 UNKNOWN_HEIGHT_SIGMA_M = 1000.0
 RESTING_JUMP_SIGMA_M = 1e-3
 
@@ -43,7 +52,7 @@ class Models:
         self, stamp_ns: int, antenna_m: Numbers, antenna_sigma_m: Numbers, speed_sigma_mps: float
     ) -> Bank:
         """The coordinated turn from fixes alone. It follows the antenna."""
-        sigmas = self._fix_sigmas(antenna_sigma_m) | {core.TURN_RATE: 0.1}
+        sigmas = self._fix_sigmas(antenna_sigma_m) | {core.TURN_RATE: TURN_RATE_SIGMA_RADPS}
         sigmas |= _each(VELOCITY, (speed_sigma_mps, speed_sigma_mps, speed_sigma_mps / 4))
         if not self.rig.vehicle.flies:
             sigmas[core.WHEEL_SCALE] = WHEEL_SCALE_SIGMA
@@ -54,9 +63,8 @@ class Models:
         return Bank([self._begin(member)], aligned=True)
 
     def driven(
-        self, source: Filter, tilt: tuple[float, float], tilt_sigma_rad: float, first_yaw_rad: float,
-        lag_mps: float, has_orientation: bool, gyro_factor: Numbers = (1.0, 1.0, 1.0), gyro_doubt: float = 1.0,
-    ) -> Bank:  # fmt: skip
+        self, source: Filter, start: Levelling, first_yaw_rad: float, has_orientation: bool
+    ) -> Bank:
         """The chosen model at every yaw, begun where the coasting filter `source` is."""
         rig = self.rig
         antenna_m = [source.mean(POSITION + k) + source.mean(DRIFT + k) for k in range(3)]
@@ -64,27 +72,25 @@ class Models:
         variance_m2 = source.residual_variance
         source.test(Reading.FIX_HEIGHT, (0.0,), (1e-3,))
         antenna_sigma_m = tuple(map(math.sqrt, variance_m2 + source.residual_variance))
-        sigmas = self._fix_sigmas(antenna_sigma_m) | self._sensor_sigmas(
-            has_orientation, gyro_doubt
-        )
-        sigmas |= _each(core.ATTITUDE, (tilt_sigma_rad, tilt_sigma_rad, YAW_SIGMA_RAD))
-        sigmas |= {
-            VELOCITY + k: math.hypot(1.5 * source.sigma(VELOCITY + k), lag_mps) for k in range(3)
-        }
+        sigmas = self._fix_sigmas(antenna_sigma_m)
+        sigmas |= self._sensor_sigmas(has_orientation, start.gyro_doubt)
+        sigmas |= _each(core.ATTITUDE, (start.sigma_rad, start.sigma_rad, YAW_SIGMA_RAD))
+        for state in range(VELOCITY, VELOCITY + 3):
+            sigmas[state] = math.hypot(1.5 * source.sigma(state), start.lag_mps)
         means = {state + k: source.mean(state + k) for state in (DRIFT, VELOCITY) for k in range(3)}
         motion = Motion.STRAPDOWN if rig.settings.model == "inertial" else Motion.DRIVEN_TURN
         members = []
         for k in range(MAX_YAWS):
-            attitude = rotations.from_rpy(*tilt, first_yaw_rad + k * math.tau / MAX_YAWS)
+            attitude = rotations.from_rpy(*start.tilt_rad, first_yaw_rad + k * math.tau / MAX_YAWS)
             lever_m = rotations.rotate(attitude, rig.geometry.imu_to_antenna_m)
             member = Filter(
                 motion, source.stamp_ns, sigmas,
                 means | _each(POSITION, rotations.minus(antenna_m, lever_m)), rig.imu, attitude,
-                gyro_factor, rig.keep_trail,
+                start.gyro_factor, rig.keep_trail,
             )  # fmt: skip
             # The antenna is what is known: a different yaw puts the IMU somewhere else.
             member.change(((POSITION, core.YAW, lever_m[1]), (POSITION + 1, core.YAW, -lever_m[0])))
-            member.log_weight, member.level = -math.log(MAX_YAWS), 1 * (not rig.vehicle.wheeled)
+            member.log_weight, member.level = -math.log(MAX_YAWS), 0 if rig.vehicle.wheeled else 1
             members.append(self._begin(member))
         return Bank(members, aligned=False)
 
@@ -102,25 +108,23 @@ class Models:
         for axis, sigma_m in enumerate(self.drift_sigma_m):
             member.set_walk(POSITION + axis, self.wander_sigma_m[axis] * math.sqrt(2 * decay))
             member.set_walk(DRIFT + axis, sigma_m * math.sqrt(2 * decay), decay)
-        member.set_walk(core.WHEEL_SCALE, 3e-4)
+        member.set_walk(core.WHEEL_SCALE, WHEEL_SCALE_WALK)
         if not member.has(core.YAW):
             scale = COAST_STEP**member.level
             turn = settings.motion_turn_noise * math.sqrt(scale)
             member.set_noise((0, 0, 0, 0, 0, 0, scale * settings.motion_accel_noise, turn))
             return
         scale = DRIVEN_STEP**member.level
-        accel_noise = 0.01
-        gs = scale**1.0
-        member.set_noise((
-            gs * settings.imu_gyro_noise, scale * accel_noise,
-            gs * GYRO_VIBRATION_SHARE, scale * ACCEL_VIBRATION_SHARE,
-            gs * GYRO_DYNAMIC, scale * ACCEL_DYNAMIC, 0, settings.motion_turn_noise,
-        ))  # fmt: skip
+        imu_noise = (
+            settings.imu_gyro_noise, settings.imu_accel_noise,
+            GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE, GYRO_DYNAMIC, ACCEL_DYNAMIC,
+        )  # fmt: skip
+        member.set_noise((*(scale * each for each in imu_noise), 0, settings.motion_turn_noise))
         for axis in range(3):
-            member.set_walk(core.GYRO_BIAS + axis, gs * 5e-5)
+            member.set_walk(core.GYRO_BIAS + axis, scale * settings.imu_gyro_bias_walk)
             member.set_walk(core.ACCEL_BIAS + axis, scale * settings.imu_accel_bias_walk)
-        member.set_walk(core.SKEW, 3e-4)
-        member.set_walk(core.MOUNT, 1e-4)
+        member.set_walk(core.SKEW, SKEW_WALK)
+        member.set_walk(core.MOUNT, MOUNT_WALK)
         tilt_walk = ORIENTATION_TILT_SIGMA_RAD * math.sqrt(2 / ORIENTATION_TIME_S)
         for axis in range(2):
             member.set_walk(core.ORIENTATION_ERROR + axis, tilt_walk, 1 / ORIENTATION_TIME_S)
@@ -140,18 +144,16 @@ class Models:
         )
 
     def _sensor_sigmas(self, has_orientation: bool, gyro_doubt: float) -> dict[int, float]:
-        """What a consumer IMU, bolted on by hand, may be off by."""
         vehicle = self.rig.vehicle
-        sigmas = _each(core.GYRO_BIAS, (0.01 * gyro_doubt,) * 3)
-        sigmas |= {core.ACCEL_BIAS + 2: 0.3}
-        if 0.05:
-            sigmas[core.SKEW] = 0.05
+        sigmas = _each(core.GYRO_BIAS, (GYRO_BIAS_SIGMA_RADPS * gyro_doubt,) * 3)
+        sigmas[core.SKEW] = SKEW_SIGMA_S
         if self.rig.settings.model == "inertial":
-            sigmas |= _each(core.ACCEL_BIAS, (0.15,) * 2)
+            sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2)
         else:
-            sigmas[core.TURN_RATE] = 0.1
+            sigmas[core.ACCEL_BIAS + 2] = ACCEL_BIAS_SIGMA_MPS2[2]
+            sigmas[core.TURN_RATE] = TURN_RATE_SIGMA_RADPS
         if vehicle.wheeled:
-            sigmas |= _each(core.MOUNT, (0.06, 0.06)) | {core.AXLE: vehicle.axle_m}
+            sigmas |= _each(core.MOUNT, (MOUNT_SIGMA_RAD,) * 2) | {core.AXLE: vehicle.axle_m}
         if not vehicle.flies:
             sigmas[core.WHEEL_SCALE] = WHEEL_SCALE_SIGMA
         if has_orientation:

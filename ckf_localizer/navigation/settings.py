@@ -59,10 +59,10 @@ class Settings(NodeSettings):
         "imu.gyro_noise", 3e-4, "Least gyro noise; measured vibration adds to it.",
         unit="rad/s/√Hz", limits=(1e-7, 1.0), live=True)
     imu_accel_noise: float = setting(
-        "imu.accel_noise", 0.02, "Least accelerometer noise; measured vibration adds to it.",
+        "imu.accel_noise", 0.01, "Least accelerometer noise; measured vibration adds to it.",
         unit="m/s²/√Hz", limits=(1e-5, 10.0), live=True)
     imu_gyro_bias_walk: float = setting(
-        "imu.gyro_bias_walk", 2e-5, "How fast the gyro's bias wanders.",
+        "imu.gyro_bias_walk", 5e-5, "How fast the gyro's bias wanders.",
         unit="rad/s/√s", limits=(1e-9, 0.1), live=True)
     imu_accel_bias_walk: float = setting(
         "imu.accel_bias_walk", 1e-3, "How fast the accelerometer's bias wanders.",
