@@ -15,6 +15,7 @@ import numpy as np
 from ..navigation import estimate as layout
 from ..navigation.estimate import Array, Estimate
 from ..navigation.settings import Settings
+from . import digits
 from .recording import RecordingError, need
 
 FORMATS = {  # by ending; a bag's folder has none
@@ -26,7 +27,6 @@ _CSV_HEADER = (
     "time,latitude,longitude,altitude,x,y,z,vx,vy,vz,roll,pitch,yaw,"
     "var_x,cov_xy,var_y,var_z,var_yaw,status\n"
 )
-_CSV_ROW = "%s,%.9f,%.9f" + 7 * ",%.4f" + 3 * ",%.6f" + 5 * ",%.6g" + ",%s\n"
 _CSV_COVARIANCES = [layout.POSE_COVARIANCE.start + index for index in (0, 1, 7, 14, 35)]
 
 
@@ -59,13 +59,9 @@ class _Batch:
     values: Array
 
     @property
-    def times(self) -> list[str]:
+    def times(self) -> digits.Column:
         """Seconds, exact: a float would round the nanoseconds."""
-        return [
-            f"{'-' * (e.stamp_ns < 0)}{digits[:-9]}.{digits[-9:]}"
-            for e in self.estimates
-            for digits in [str(abs(e.stamp_ns)).zfill(10)]
-        ]
+        return digits.scaled(np.array([e.stamp_ns for e in self.estimates], dtype=np.int64), 9)
 
     @property
     def geodetic(self) -> Array:
@@ -86,24 +82,30 @@ def _write_csv(file: TextIO, batches: Iterable[_Batch]) -> None:
     for batch in batches:
         values = batch.values.T
         x, y, z, w = values[layout.ORIENTATION]
-        numbers = np.vstack([
-            batch.geodetic, values[layout.POSITION], values[layout.VELOCITY_MAP],
+        latitude, longitude, height_m = batch.geodetic
+        metres = height_m, *values[layout.POSITION], *values[layout.VELOCITY_MAP]
+        angles = (
             np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
             np.arcsin(np.clip(2 * (w * y - z * x), -1, 1)),
             np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-            values[_CSV_COVARIANCES],
-        ])  # fmt: skip
-        statuses = [estimate.status for estimate in batch.estimates]
-        rows = zip(batch.times, *numbers.tolist(), statuses, strict=True)
-        file.write("".join(map(_CSV_ROW.__mod__, rows)))
+        )
+        columns = [
+            batch.times,
+            *(digits.fixed(row, 9) for row in (latitude, longitude)),
+            *(digits.fixed(row, 4) for row in metres),
+            *(digits.fixed(row, 6) for row in angles),
+            *(digits.scientific(row, 6) for row in values[_CSV_COVARIANCES]),
+            digits.words([estimate.status for estimate in batch.estimates]),
+        ]
+        file.write(digits.lines(columns, ","))
 
 
 def _write_tum(file: TextIO, batches: Iterable[_Batch]) -> None:
     file.write("# timestamp tx ty tz qx qy qz qw\n")
-    row = "%s" + 3 * " %.4f" + 4 * " %.9f" + "\n"
     for batch in batches:
-        numbers = np.hstack([batch.values[:, layout.POSITION], batch.values[:, layout.ORIENTATION]])
-        file.writelines(map(row.__mod__, zip(batch.times, *numbers.T.tolist(), strict=True)))
+        position = [digits.fixed(row, 4) for row in batch.values.T[layout.POSITION]]
+        orientation = [digits.fixed(row, 9) for row in batch.values.T[layout.ORIENTATION]]
+        file.write(digits.lines([batch.times, *position, *orientation], " "))
 
 
 def _write_gpx(file: TextIO, batches: Iterable[_Batch]) -> None:
