@@ -79,9 +79,7 @@ def run(args: argparse.Namespace) -> int:
         show(_side_by_side(MODELS, drifts))
     elif args.outage:
         needed_s = _SETTLING_S + args.outage
-        show(
-            f"\nNo outage could be scored: that takes over {needed_s:g} s of fixes."
-        )
+        show(f"\nNo outage could be scored: that takes over {needed_s:g} s of fixes.")
     if not reference:
         show("\nThere is no truth to compare with; --truth-topic or --reference gives one.")
     if said:

@@ -22,6 +22,7 @@ DELAY, GYRO_BIAS, GYRO_SCALE = 0, slice(1, 4), slice(4, 7)
 ACCEL_BIAS, ACCEL_SCALE, LEVER = slice(7, 10), 10, slice(11, 14)
 _PRIOR_SIGMAS = np.repeat([1.0, 0.02, 0.03, 0.2, 0.02, 0.3], [1, 3, 3, 3, 1, 3])
 _SHARED = len(_PRIOR_SIGMAS)
+_LEARNED_NOISE = 1.2  # the noise comes from the same data, and looks smaller than it is
 _STEP_S, _MARGIN_S = 0.02, 0.5
 # Short windows first: they stay nearly linear while the gyro's bias is still unknown.
 _SHORT_S, _LONG_S, _MOST_S, _MOST_ROWS = 14.0, 60.0, 1200.0, 320
@@ -140,6 +141,7 @@ def _improve(
         weights = [(TAIL + 2) / (TAIL + miss) for miss in misses]
 
     sigmas = np.sqrt(np.linalg.inv(total[:-1, :-1]).diagonal())
+    sigmas *= _LEARNED_NOISE
     if len(pieces) >= 4:  # real errors are not as modelled: see how much the windows disagree
         others = total - normals
         without_each = np.linalg.solve(others[:, :-1, :-1], others[:, :-1, -1:])[..., 0]

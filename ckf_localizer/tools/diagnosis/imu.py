@@ -60,7 +60,7 @@ def check_imu(streams: Streams, fixes: Series, settings: Settings) -> ImuCheck:
         return (
             mended,
             fitted,
-            mounting.find_axes(mended, fitted, VEHICLES[settings.vehicle], given[0]),
+            mounting.find_axes(mended, fitted, VEHICLES[settings.vehicle], given),
         )
 
     mended, fitted, axes = settle(reading)
@@ -154,8 +154,9 @@ def _gyro(reading: Reading, search: Search, settings: Settings, shows: bool) -> 
     rest = f" The motion cannot tell the sign of {' or '.join(untested)}." * bool(untested)
     faults = [_reversed(reading.gyro_signs)] * (reading.gyro_signs != PLUS)
     if reading.gyro_unit != 1:
+        in_degrees = reading.gyro_unit < 0.1
         faults.append(
-            "its rates read as deg/s" if reading.gyro_unit < 1 else "its rates times 57.3"
+            "its rates read as deg/s" if in_degrees else f"its rates times {reading.gyro_unit:.3g}"
         )
     if not faults:
         return Result("gyro", OK, f"Its rates fit the fixes.{rest}")

@@ -36,7 +36,7 @@ class Axes:
     why_not: str = "that takes turns or changes of speed"  # where `ahead` is None
 
 
-def find_axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, given_ahead: Array) -> Axes:
+def find_axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, mat_base_imu: Array) -> Axes:
     up = typical(imu.slow()[1])
     if fitted is None:
         return Axes(up)
@@ -44,6 +44,11 @@ def find_axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, given_ahead: Array
     verticals = np.vstack([piece.path.mat_level_imu[::25, 2] for piece in fitted.pieces])
     lifts = np.vstack([imu.means(piece.path.t_s[::25])[1] for piece in fitted.pieces])
     leans = vehicle.flies or (not vehicle.wheeled and _spread(lifts) < 0.7 * _spread(verticals))
+    fitting = [
+        _angle_deg(each, mat_base_imu[2]) < _MOST_TILT_DEG for each in (up, typical(verticals))
+    ]
+    if not (vehicle.flies or vehicle.wheeled) and fitting[0] != fitting[1]:
+        leans = fitting[0]  # in a steady circle both stay still, and either one may be meant
     if leans and not vehicle.points_ahead:
         hint = "" if vehicle.flies else " (if it does, say so with --vehicle)"
         return Axes(up, why_not=f"a vehicle that leans need not go where it points{hint}")
@@ -71,7 +76,7 @@ def find_axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, given_ahead: Array
     # Only where a window shows the direction clearly does it show the sense.
     votes = np.minimum(weights, _CLEAR_WEIGHT) * distances_m * np.sign((directions / axis).real)
     forwards = votes.sum() / np.abs(votes).sum()
-    sense = forwards if abs(forwards) > 0.5 else ahead @ given_ahead
+    sense = forwards if abs(forwards) > 0.5 else ahead @ mat_base_imu[0]
     return Axes(up, ahead * math.copysign(1, sense), sigma_deg)
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from .matching import Measured
+
 OK, NOTE, UNKNOWN, WRONG = "ok", "note", "unknown", "WRONG"
 
 
@@ -14,3 +16,4 @@ class Result:
     verdict: str
     text: str
     parameters: dict[str, Any] = field(default_factory=dict)  # that mend it
+    measured: Measured | None = None

@@ -55,9 +55,7 @@ class Search:
     def __init__(self, imu: Imu, series: Series, only: Reading | None = None) -> None:
         spans_s = imu.windows(_WINDOW_S, _LEAST_WINDOW_S, REACH_S, overlap=2)
         self.windows = windows(series, spans_s, degree=3)
-        self.readings = [only] if only else [
-            Reading(*each) for each in product(_gyro_units(imu), _SIGNS, _SIGNS)
-        ]  # fmt: skip
+        self.readings = [only] if only else _readings(imu)
         self.gains = {r.kind: np.zeros((len(self.windows), len(DELAYS_S))) for r in self.readings}
         gyros = {kind[:2] for kind in self.gains}
         for row, window in enumerate(self.windows):
@@ -109,7 +107,9 @@ class Search:
             for signs in (1 - 2 * np.eye(3, dtype=int)) * reading.gyro_signs
         )
         return [
-            k for k, r in enumerate(flipped) if not is_decisive(self.gain(reading) - self.gain(r))
+            k
+            for k, r in enumerate(flipped)
+            if r.kind in self.gains and not is_decisive(self.gain(reading) - self.gain(r))
         ]
 
     def _is_news(self, best: Reading, rival: Reading) -> bool:
@@ -147,7 +147,9 @@ def far_offsets_s(imu: Imu, fixes: Series, reading: Reading) -> list[float]:
     return [offset_s for offset_s in offsets_s if abs(offset_s) > REACH_S - 1]
 
 
-def _gyro_units(imu: Imu) -> list[float]:
-    """rad/s, and the slips of a conversion that leave the rates believable."""
+def _readings(imu: Imu) -> list[Reading]:
+    """Any signs, in each unit that leaves the rates believable; and a wrong full-scale range."""
     brisk = np.quantile(np.linalg.norm(imu.slow()[0], axis=1), 0.98)
-    return [1.0, *(unit for unit in (math.pi / 180, 180 / math.pi) if 0.03 < unit * brisk < 3.0)]
+    units = [1.0, *(unit for unit in (math.pi / 180, 180 / math.pi) if 0.03 < unit * brisk < 3.0)]
+    ranges = [Reading(unit) for unit in (0.125, 0.25, 0.5, 2.0, 4.0, 8.0) if brisk > 0.03]
+    return [*(Reading(*each) for each in product(units, _SIGNS, _SIGNS)), *ranges]

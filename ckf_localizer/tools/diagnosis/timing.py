@@ -85,16 +85,16 @@ def delay(
     text = (
         f"{abs(found.value):.3f} ± {2 * found.sigma:.3f} s {side} {against}; {name} is {given_s:g}."
     )
-    if abs(found.value - given_s) > max(
-        (3 if found.sigma > _VAGUE_S else 2) * found.sigma, _LEAST_DELAY_S
-    ):
+    sigmas = 2 if found.sigma < _VAGUE_S / 2 else 3  # a false alarm costs more where it is vague
+    if abs(found.value - given_s) > max(sigmas * found.sigma, _LEAST_DELAY_S):
         assert declared.limits
-        return Result(
-            subject, WRONG, text, {name: round(float(np.clip(found.value, *declared.limits)), 3)}
-        )
+        mend = {name: round(float(np.clip(found.value, *declared.limits)), 3)}
+        return Result(subject, WRONG, text, mend, found)
     if found.sigma > _VAGUE_S:
-        return Result(subject, UNKNOWN, f"{text} The motion cannot tell it more closely.")
-    return Result(subject, OK, text)
+        return Result(
+            subject, UNKNOWN, f"{text} The motion cannot tell it more closely.", {}, found
+        )
+    return Result(subject, OK, text, {}, found)
 
 
 def history(streams: Streams, settings: Settings) -> Iterator[Result]:

@@ -1,0 +1,112 @@
+"""Fits the noise settings to recordings, without truth, and writes a parameter file for the node.
+
+The first 70 % of each recording is fitted; the rest decides whether the result is kept.
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+from pathlib import Path
+
+from .. import Localizer, Settings
+from ..navigation.settings import DECLARATIONS
+from ..recordings import Recording, RecordingError
+from ..recordings.staging import staged
+from . import options, outages
+from .printing import paragraph, parameter_file, show, table
+from .running import estimates, findings, with_progress
+from .tuning import FITTED_SHARE, LEAST_DURATION_S, RUNS, Score, Tuner, choose
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_recording_arguments(parser, many=True)
+    options.add_settings_arguments(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", type=Path, required=True,
+        help="the parameter file to write: the parameters that were given, and the noise settings",
+    )  # fmt: skip
+    parser.add_argument(
+        "--runs", metavar="N", type=_runs, default=RUNS,
+        help=f"how often to run the filter over the recordings (default: {RUNS})",
+    )  # fmt: skip
+
+
+def run(args: argparse.Namespace) -> int:
+    given = options.settings_from(args)
+    recordings = [options.recording_from(args, path) for path in args.recordings]
+    inputs = [*args.params, *(file for recording in recordings for file in recording.files)]
+    with staged(args.output, inputs) as draft:
+        loaded, imu_shares = zip(
+            *(_load(recording, given) for recording in recordings), strict=True
+        )
+        progress = iter(with_progress(range(args.runs + 3), args.runs + 3, "tune", "run"))
+        tuner = Tuner(loaded, lambda: next(progress, None))
+        names = tuner.names(imu_shares)
+        candidates = tuner.candidates(given, names, args.runs)
+        scores = {label: tuner.judge(settings) for label, settings in candidates.items()}
+        for _ in progress:  # takes the bar away
+            pass
+        kept = choose(scores)
+        chosen = {name: _value(candidates[kept], name) for name in names}
+        draft.write_text(parameter_file(options.parameters_from(args) | chosen), encoding="utf-8")
+
+    columns = [
+        {name: f"{_value(settings, name):g}" for name in names} | _figures(scores[label])
+        for label, settings in candidates.items()
+    ]
+    show(f"\nModel {given.model}, vehicle {given.vehicle}")
+    show(table([("", *candidates), *((row, *(c[row] for c in columns)) for row in columns[0])]))
+    why = {
+        "fitted": "The fitted settings predict that part better, and are kept.",
+        "given": "The fit does not clearly beat the given settings there, so they are kept.",
+        "defaults": "Nothing clearly beats the defaults there, so they are kept.",
+    }
+    show(f"{why[kept]}\nWrote {args.output}")
+    return 0
+
+
+def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, float]:
+    """Also the share of the IMU's samples that the filter uses."""
+    localizer = Localizer(settings)
+    for _ in estimates(recording, localizer):
+        pass
+    items = list(recording)
+    if (duration_s := outages.duration_s(items)) < LEAST_DURATION_S:
+        raise RecordingError(
+            f"{recording.path}: it has {duration_s:.0f} s of fixes, and tuning takes "
+            f"{LEAST_DURATION_S:.0f} s or more"
+        )
+    show(f"{recording.path} ({recording.kind}): {duration_s:.0f} s")
+    for finding in findings(recording, localizer):
+        if finding.level == "error":
+            show(
+                paragraph(
+                    "  ", f"{finding.message} No noise setting mends that: run `check` first."
+                )
+            )
+    counts = localizer.ledger.counts["imu"]
+    return items, counts["fused"] / max(counts.total(), 1)
+
+
+def _value(settings: Settings, name: str) -> float:
+    return getattr(settings, DECLARATIONS[name].attribute)
+
+
+def _figures(score: Score) -> dict[str, str]:
+    figures = {
+        "log likelihood of a fix": (score.log_likelihood, ".3f"),
+        "miss in predicting a fix, median (m)": (score.miss_m, ".3f"),
+        "drift in withheld stretches, median (m)": (score.drift_m, ".2f"),
+        "of those, inside the 95% ellipse": (score.inside, ".0%"),
+    }
+    return {"": "", f"On the last {1 - FITTED_SHARE:.0%}, which was not fitted:": ""} | {
+        name: "-" if math.isnan(value) else format(value, form)
+        for name, (value, form) in figures.items()
+    }
+
+
+def _runs(text: str) -> int:
+    if not (text.isdecimal() and 10 <= int(text) <= 10_000):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 10 to 10000")
+    return int(text)
