@@ -165,7 +165,7 @@ class Localizer:
         self._tick_ns = stamp_ns
         self._look_around(stamp_ns)
         tick = Tick(stamp_ns, self._intake.orientation(sample))
-        if self._pose and not self._timeline and not self._origin.waiting_since_ns:
+        if self._pose and not self._timeline and not self._origin.holds_fixes_back:
             self._pose.stamp_ns = stamp_ns
             self._begin(self._pose)
         if not self._has_fixes:
@@ -200,10 +200,15 @@ class Localizer:
         timeline = self._timeline
         if timeline is None or not self._clock.imu_is_silent(sent_ns, arrival_ns):
             return None  # the next IMU sample takes it up
+        if self._clock.imu_is_undecided and stamp_ns - timeline.start_ns < IMU_MISSED_NS:
+            return None  # rather than begin the output on the wrong clock
         silent_ns = stamp_ns - self._imu_ns if self._imu_ns else 0
         if silent_ns > IMU_MISSED_NS and not self.ledger.is_active("imu_silent", "imu"):
             self.ledger.report(finding("imu_silent", "imu", stamp_ns, silent_ns / 1e9))
         timeline.advance(max(stamp_ns, timeline.reached_ns))
+        if stamp_ns - timeline.reached_ns >= TICK_NS:  # a refused message still tells the time
+            timeline.insert(Tick(stamp_ns, None))
+            timeline.advance(stamp_ns)
         if sensor != "fix" and timeline.fusion.status != "dead_reckoning":
             return None
         return self._estimate(timeline, max(stamp_ns, timeline.fusion.stamp_ns))
@@ -286,14 +291,17 @@ class Localizer:
         self._restart("the mounting of the IMU or the antenna has changed")
 
     def _reset_time(self, why: str) -> None:
-        if self._output_ns and not self._timeline:  # output stamps never fall back unannounced
+        if self._output_ns:
             self._announce_reset(why)
-        self._restart(why)
+        self._start_again()
         self._output_ns = self._tick_ns = self._imu_ns = 0
 
     def _restart(self, why: str) -> None:
         if self._timeline:
             self._announce_reset(why)
+        self._start_again()
+
+    def _start_again(self) -> None:
         self._end_timeline("restart")
         self._origin.start_again()
         self._early_ticks.clear()

@@ -30,10 +30,8 @@ class Origin:
             self._set_datum(latitude_deg, longitude_deg, height_m, 0)
 
     @property
-    def waiting_since_ns(self) -> int:
-        """The stamp of the oldest fix that is held back; 0 if none is."""
-        waiting = self._first_fixes.waiting
-        return waiting[0][0] if waiting else 0
+    def holds_fixes_back(self) -> bool:
+        return bool(self._first_fixes.waiting)
 
     def is_wrong(self, stamp_ns: int) -> bool:
         """Whether the fixes have stayed off a map that they themselves had chosen."""

@@ -1,4 +1,4 @@
-"""One sensor's stamps on their own: whether each follows from the last."""
+"""One sensor's stamps: whether each follows from the last, and how they lie to another's."""
 
 from __future__ import annotations
 
@@ -78,6 +78,23 @@ class Stream:
         if arrival_ns == stamp_ns and not seconded:
             elapsed_ns = min(elapsed_ns, self.blind_gap_ns)
         return self.stamp_ns > 0 and 0 < stamp_ns - self.stamp_ns <= self.slack_ns + elapsed_ns
+
+    def lead_over(
+        self, other: Stream, stamp_ns: int, arrival_ns: int, longest_wait_ns: int
+    ) -> tuple[int, bool]:
+        """How far the stamp is ahead of the other stream, and whether latency can explain that."""
+        their_stamp_ns, their_arrival_ns = other.latest
+        is_blind = arrival_ns == stamp_ns and their_arrival_ns == their_stamp_ns
+        waited_ns = max(arrival_ns - their_arrival_ns, 0)
+        if is_blind and waited_ns > other.slack_ns:
+            waited_ns = 0
+        lead_ns = stamp_ns + self.offset_ns - their_stamp_ns - other.offset_ns
+        lead_ns -= min(waited_ns, longest_wait_ns)
+        # Where one clock is plainly the arrival clock, the other cannot run ahead of it.
+        lag_ns = arrival_ns - stamp_ns - self.offset_ns
+        least_ns, most_ns = lag_ns + min(lead_ns, 0), lag_ns + max(lead_ns, 0)
+        is_ahead = most_ns > -JITTER_NS / 2 and least_ns < min(most_ns, 0) - JITTER_NS
+        return lead_ns, abs(lead_ns) <= LATENCY_LIMIT_NS and (is_blind or not is_ahead)
 
     def believe(self, stamp_ns: int, arrival_ns: int) -> None:
         step_ns = stamp_ns - self.stamp_ns

@@ -15,13 +15,14 @@ Candidate = tuple[int, Fix]
 
 class FirstFixes:
     def __init__(self) -> None:
-        self.waiting: list[Candidate] = []
+        self.waiting: list[Candidate] = []  # in the order of arrival
 
     def offer(self, stamp_ns: int, fix: Fix) -> tuple[list[Candidate], int]:
         """The fixes to start from, once three agree, and how many were given up."""
-        self.waiting = sorted([*self.waiting, (stamp_ns, fix)], key=lambda item: item[0])
+        self.waiting.append((stamp_ns, fix))
+        in_order = sorted(self.waiting, key=lambda item: item[0])
         # Every other fix is tried too: two receivers may be taking turns.
-        for chosen in (self.waiting[-3:], self.waiting[-5::2]):
+        for chosen in (in_order[-3:], in_order[-5::2]):
             if len(chosen) == 3 and _agree(chosen):
                 return chosen, self.give_up() - 3
         dropped = len(self.waiting[:-4])

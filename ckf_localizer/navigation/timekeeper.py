@@ -64,15 +64,19 @@ class Timekeeper:
         stamp_ns += stream.offset_ns
         return verdict or (stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp")
 
+    @property
+    def imu_is_undecided(self) -> bool:
+        """Whether the IMU has begun on another clock, which may yet become the one in use."""
+        return not self._imu.stamp_ns and self._imu.run is not None
+
     def imu_is_silent(self, stamp_ns: int, arrival_ns: int) -> bool:
         """Whether a measurement at this stamp should stop waiting for the IMU to reach it."""
         imu = self._imu
-        return (
-            not imu.stamp_ns
-            or (abs(arrival_ns - imu.arrival_ns) > imu.slack_ns and arrival_ns != stamp_ns)
-            or stamp_ns - imu.stamp_ns - imu.offset_ns
-            > imu.slack_ns + LATENCY_LIMIT_NS * (arrival_ns != stamp_ns)
-        )
+        ahead_ns = stamp_ns - imu.stamp_ns - imu.offset_ns
+        if not imu.stamp_ns or ahead_ns > imu.slack_ns + LATENCY_LIMIT_NS:
+            return True
+        waited_ns = ahead_ns if arrival_ns == stamp_ns else abs(arrival_ns - imu.arrival_ns)
+        return waited_ns > imu.slack_ns
 
     def _filled_in(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> int:
         if stamp_ns:
@@ -127,10 +131,7 @@ class Timekeeper:
         if stream.stamp_ns:
             return stream.follows(stamp_ns, arrival_ns)
         main = self._imu if self._imu.stamp_ns else self._fix
-        lead_ns = stamp_ns + stream.offset_ns - main.stamp_ns - main.offset_ns
-        if arrival_ns != stamp_ns:
-            lead_ns -= arrival_ns - main.arrival_ns
-        return not main.stamp_ns or _in_line(stream, stamp_ns, arrival_ns, lead_ns)
+        return not main.stamp_ns or stream.lead_over(main, stamp_ns, arrival_ns, LAST_STAMP_NS)[1]
 
     def _witness(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> Stream | None:
         """A main stream that has gone on since this one's last message, and is still there."""
@@ -144,11 +145,7 @@ class Timekeeper:
         return None
 
     def _compare(self, stream: Stream, witness: Stream, stamp_ns: int, arrival_ns: int) -> str:
-        their_stamp_ns, their_arrival_ns = witness.latest
-        lead_ns = stamp_ns + stream.offset_ns - their_stamp_ns - witness.offset_ns
-        if arrival_ns != stamp_ns or their_arrival_ns != their_stamp_ns:
-            lead_ns -= min(max(arrival_ns - their_arrival_ns, 0), witness.slack_ns)
-        in_line = _in_line(stream, stamp_ns, arrival_ns, lead_ns)
+        lead_ns, in_line = stream.lead_over(witness, stamp_ns, arrival_ns, witness.slack_ns)
         usual_ns = lead_ns if stream.usual_lead_ns is None else stream.usual_lead_ns
         tolerance_ns = JITTER_NS + min(stream.period_ns, witness.period_ns)
         as_usual = in_line and abs(lead_ns - usual_ns) <= tolerance_ns
@@ -207,7 +204,8 @@ class Timekeeper:
             back_ns = self._newest_ns - now_ns
             is_behind = back_ns > 2 * LATENCY_LIMIT_NS
             self._behind_since_ns = (self._behind_since_ns or now_ns) if is_behind else 0
-            if is_behind and abs(now_ns - self._behind_since_ns) > BEHIND_PATIENCE_NS:
+            is_overdue = abs(now_ns - self._behind_since_ns) > BEHIND_PATIENCE_NS
+            if is_behind and (is_overdue or stamp_ns < stream.stamp_ns):
                 self._reset_time(f"time fell back {back_ns / 1e9:.1f} s")
         stream.believe(stamp_ns, arrival_ns)
         self._newest_ns = max(self._newest_ns, now_ns)
@@ -279,17 +277,6 @@ class Timekeeper:
             self._stuck.miss(stream.sensor)
         elif verdict == "repeated" or not is_explained_later:
             self._stuck.hit(stream.sensor, self._newest_ns)
-
-
-def _in_line(stream: Stream, stamp_ns: int, arrival_ns: int, lead_ns: int) -> bool:
-    """Whether two streams can be on one clock, each with a latency of its own."""
-    if abs(lead_ns) > LATENCY_LIMIT_NS:
-        return False
-    # Where one clock is plainly the arrival clock, the other cannot run ahead of it.
-    lag_ns = arrival_ns - stamp_ns - stream.offset_ns
-    least_ns, most_ns = sorted((lag_ns, lag_ns + lead_ns))
-    is_ahead = most_ns > -JITTER_NS / 2 and least_ns < min(most_ns, 0) - JITTER_NS
-    return arrival_ns == stamp_ns or not is_ahead
 
 
 def _beyond_whole_seconds(offset_ns: int) -> int:

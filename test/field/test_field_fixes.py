@@ -79,9 +79,11 @@ def test_a_frozen_fix_is_refused_and_named(model, imu, frozen_s):
     result = run(scenario, edit(Fix, moved(last), 35, 35 + frozen_s), model=model, vehicle="car")
     result.once("frozen_fix", "same position", "frozen")
     assert result.counts["fix"]["frozen"] >= 5 * frozen_s - 2
-    cut = replace(scenario, gnss=Gnss(outages_s=[(35.1, 35 + frozen_s)]))
-    assert result.worst_m(35) < run(cut, model=model, vehicle="car").worst_m(35) + 1
-    assert result.worst_m(45) < 4
+    outage = run(
+        scenario, edit(Fix, {"status": -1}, 35.1, 35 + frozen_s), model=model, vehicle="car"
+    )
+    assert result.worst_m(35) < outage.worst_m(35) + 1
+    assert result.inside(35) > 0.95 and result.worst_m(45) < 4
 
 
 @with_and_without_imu

@@ -28,11 +28,13 @@ def test_heading_is_the_bodys_not_the_course(model, route, vehicle, from_s):
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("source", ["tf", "parameter"])
+@pytest.mark.parametrize(
+    ("source", "bias"), [("tf", (0, 0, 0)), ("parameter", (0.03, -0.04, 0.05))]
+)
 @pytest.mark.parametrize("drive_first", [True, False])
-def test_base_link_stays_still_while_the_antenna_circles(model, source, drive_first):
-    gnss = replace(RTK, lever_arm_m=(0.5, 0, 1))
-    scenario = scene(motions.spin(drive_first=drive_first), 70, gnss=gnss, tf_static=False)
+def test_base_link_stays_still_while_the_antenna_circles(model, source, bias, drive_first):
+    gnss, imu = replace(RTK, lever_arm_m=(0.5, 0, 1)), replace(IMU, accel_bias_mps2=bias)
+    scenario = scene(motions.spin(drive_first=drive_first), 70, imu=imu, gnss=gnss, tf_static=False)
     quarter_turn = (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5))
     mast = StaticTransform("base_link", "mast", (0.2, 0.0, 0.4), quarter_turn)
     antenna = StaticTransform("mast", "gps_link", (0.0, -0.3, 0.6), quarter_turn)
@@ -41,8 +43,13 @@ def test_base_link_stays_still_while_the_antenna_circles(model, source, drive_fi
     else:
         result = run(scenario, model=model, vehicle="rover", gps_lever_arm=(0.5, 0, 1))
     spinning = result.errors.between(45)
-    assert np.linalg.norm(spinning.position_m, axis=1).max() < 0.12
-    assert np.linalg.norm(spinning.velocity_mps[:, :2], axis=1).mean() < 0.05
+    # The turn model does not estimate the accelerometer's horizontal bias, and without a drive to
+    # show yaw that leaves a circle of bias / rate².
+    bias_mps2 = math.hypot(*bias[:2]) if model == "coordinated_turn" and not drive_first else 0
+    rate_radps = math.radians(30)
+    assert np.linalg.norm(spinning.position_m, axis=1).max() < 0.12 + bias_mps2 / rate_radps**2
+    speed_mps = np.linalg.norm(spinning.velocity_mps[:, :2], axis=1).mean()
+    assert speed_mps < 0.05 + bias_mps2 / rate_radps
     assert result.inside(1) > 0.95 and result.warnings == []
 
 

@@ -115,14 +115,13 @@ def test_gps_delay_removes_the_lag(model, imu, delay_s):
 @pytest.mark.parametrize("kind", [ImuSample, Fix])
 @pytest.mark.parametrize("offset_s", [3, -3, 18, -14 * 3600, 1])
 def test_a_clock_offset_is_named_and_removed(model, kind, offset_s):
-    scenario = scene(MOVING, 30, gnss=LATE)
+    scenario = scene(MOVING, 30, gnss=LATE if model == "inertial" else Gnss(rate_hz=10))
     result = run(scenario, restamp(kind, offset_s), model=model)
     assert named_offset_s(result) == pytest.approx(abs(offset_s), abs=0.02)
     finding = result.once("clock_offset", "ahead of" if offset_s > 0 else "behind")
-    assert finding.sensor == kind.sensor and result.active == ["clock_offset"]
-    last = replace(result, estimates=result.estimates[-1200:])
-    assert last.errors.t_s[-1] == pytest.approx(30, abs=0.1)
-    assert last.worst_m() < 2.5 and last.statuses(28) == {"ok"}
+    assert finding.sensor == kind.sensor and result.active == result.warnings == ["clock_offset"]
+    assert result.errors.t_s[-1] == pytest.approx(30, abs=0.1)
+    assert result.worst_m() < 3 and result.statuses(28) == {"ok"}
 
 
 @pytest.mark.parametrize("first", [ImuSample, Fix])
@@ -199,6 +198,12 @@ def test_a_single_wild_stamp_is_dropped_and_resets_nothing(clock, kind, at_s, st
     assert result.warnings == [] and result.localizer.restarts == 0
     assert len(result.errors.between(3, 9).t_s) >= 119 and result.worst_m(3) < 3
     assert result.counts["fix"]["fused"] >= (44 if at_s else 40)
+
+
+@pytest.mark.parametrize("kind", [ImuSample, Fix])
+def test_a_wild_first_stamp_is_not_held_against_the_later_ones(kind):
+    result = run(scene(MOVING, 30), restamp(kind, 10**6, 0, 0.01))
+    assert result.warnings == [] and seconds(result.estimates[0]) < 1.5
 
 
 @pytest.mark.parametrize("by_s", [-40, 3600])

@@ -64,6 +64,12 @@ def test_a_status_that_was_never_set_is_named_and_can_be_accepted():
     assert run(SHORT, unset, gps_min_status=-2).counts["fix"] == {"fused": 100}
 
 
+def test_no_fix_messages_alone_carry_the_dead_reckoning(model):
+    result = run(replace(SHORT, imu=None), edit(Fix, {"status": -1}, 8, 16), model=model)
+    assert result.statuses(11.5, 16) == {"dead_reckoning"} and result.inside() > 0.95
+    assert result.warnings == ["no_fix", "dead_reckoning"] and result.active == []
+
+
 def test_a_receiver_that_keeps_losing_its_fix_is_named_once():
     result = run(SHORT, edit(Fix, lambda fix: {"status": -1 * (seconds(fix) % 3 > 1)}))
     result.once("no_fix", "no fix")
