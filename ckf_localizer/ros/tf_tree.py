@@ -6,7 +6,7 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
@@ -22,6 +22,13 @@ _DEPTH = 400
 _GONE_S = 3.0
 
 
+class _Rival(NamedTuple):
+    parent: str
+    seen_s: float
+    present: set[bytes]  # the publishers on /tf when it was seen: a message does not name its own
+    suspects: set[bytes]  # with those of the time before, since it may have just left
+
+
 class TfTree:
     """/tf is read in batches, when needed: on a busy robot it would wake the node all the time."""
 
@@ -30,7 +37,7 @@ class TfTree:
     ) -> None:
         self._node, self._on_static = node, on_static
         self.static: dict[str, tuple[str, Pose]] = {}  # by child: its parent, and its pose there
-        self._rivals: dict[str, tuple[str, float, int]] = {}  # parent, when seen, publishers then
+        self._rivals: dict[str, _Rival] = {}  # by child
         self._own: deque[bytes] = deque(maxlen=4 * _DEPTH)  # outlasts any that is yet to return
         inbox.wait_on(inbox.subscribe(TFMessage, "/tf_static", qos.latched(100)), self._read_static)
         self._dynamic = (
@@ -57,7 +64,9 @@ class TfTree:
                     yield stamp_ns, parent.lstrip("/"), child.lstrip("/"), pose
 
     def note_rival(self, parent: str, child: str) -> None:
-        self._rivals[child] = parent, time.monotonic(), self._node.count_publishers(self._topic)
+        present, before = self._publishers(), self._rivals.get(child)
+        suspects = present | before.present if before else present
+        self._rivals[child] = _Rival(parent, time.monotonic(), present, suspects)
 
     def rival_parent(self, child: str) -> str | None:
         """The parent that another node gives this frame.
@@ -66,14 +75,14 @@ class TfTree:
         """
         if child in self.static:
             return self.static[child][0]
-        if child not in self._rivals:
+        if (rival := self._rivals.get(child)) is None:
             return None
-        parent, seen_s, publishers = self._rivals[child]
-        silent = time.monotonic() - seen_s > _GONE_S
-        if silent and self._node.count_publishers(self._topic) < publishers:
-            del self._rivals[child]
-            return None
-        return parent
+        if time.monotonic() - rival.seen_s > _GONE_S:
+            present = self._publishers()
+            if rival.suspects - present or len(present) <= 1:  # one is our own
+                del self._rivals[child]
+                return None
+        return rival.parent
 
     def forget_rivals(self) -> None:
         self._rivals.clear()
@@ -88,10 +97,8 @@ class TfTree:
             pose = poses.compose(step, pose)
         return frame, pose
 
-    @property
-    def _topic(self) -> str:
-        assert self._dynamic is not None
-        return str(self._dynamic.topic_name)
+    def _publishers(self) -> set[bytes]:
+        return {bytes(info.endpoint_gid) for info in self._node.get_publishers_info_by_topic("/tf")}
 
     def _is_own(self, message: bytes) -> bool:
         content = _content(message)

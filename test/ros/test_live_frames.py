@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker
 
 from ckf_localizer.messages import cdr, inputs
-from ckf_localizer.navigation import poses
+from ckf_localizer.navigation import poses, rotations
 from ckf_localizer.navigation.measurements import StaticTransform
 from ckf_localizer.ros.player import Player
 
@@ -70,7 +70,7 @@ def test_default_outputs(rig):
 class Wheels:
     """Another node's odom -> `child`: 25 Hz, between our stamps, 0.1 s late, in a turned frame."""
 
-    POSE_ODOM_ENU = (5.0, -3.0, 0.0, *poses.from_rotation_vector(0, 0, 1.0))
+    POSE_ODOM_ENU = (5.0, -3.0, 0.0, *rotations.from_yaw(1.0))
 
     def __init__(self, rig, scenario, child="base_link", pose_child_base=poses.IDENTITY):
         self._rig, self._scenario, self._child = rig, scenario, child
@@ -161,6 +161,21 @@ def test_a_second_parent_withholds_ours_until_it_leaves(rig, mode, ours):
         rig.wait_for(lambda: "[tf_conflict]" not in rig.status("estimate")[1], "the all-clear")
         rig.feed(during(scenario, 6, 8))
         assert tf.transforms("map", ours)[-1][0] > scenario.stamp_ns(7)
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_second_parent_that_ends_with_its_last_transform_or_restarts_quietly(rig, comes_back):
+    """As a base driver does that is stopped, or started again with its transform switched off."""
+    rig.start()
+    rival = rig.ros.create_publisher(TFMessage, "/tf", 100)
+    rig.wait_for(rival.get_subscription_count, "the node's /tf")
+    message = cdr.transforms([(1, "odom", "base_link", poses.IDENTITY)])
+    rig.wait_for(lambda: rival.publish(message) or "[tf_conflict]" in rig.node.log, "the conflict")
+    rival.publish(message)
+    rig.ros.destroy_publisher(rival)
+    if comes_back:
+        rig.ros.create_publisher(TFMessage, "/tf", 100)
+    rig.wait_for(lambda: "earlier [tf_conflict]" in rig.status("estimate")[1], "the all-clear")
 
 
 def test_a_static_parent_is_named(rig):
