@@ -11,8 +11,8 @@ import struct
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 
-from ..navigation.measurements import ImuSample
-from ..navigation.poses import Floats, Pose
+from ..navigation.measurements import ImuSample, Vector
+from ..navigation.poses import Pose
 from .inputs import ABSENT
 
 NS = 1_000_000_000
@@ -84,7 +84,7 @@ def odometry(stamp_ns: int, frames: bytes, doubles: bytes) -> bytes:
 
 
 def nav_sat_fix(
-    stamp_ns: int, frame: str, place: Floats, covariance: Floats, covariance_type: int
+    stamp_ns: int, frame: str, place: Vector, covariance: Vector, covariance_type: int
 ) -> bytes:
     """A sensor_msgs/NavSatFix whose status is a plain GPS fix."""
     body = _header(stamp_ns, frame)

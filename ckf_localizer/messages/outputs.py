@@ -6,7 +6,7 @@ import math
 import struct
 
 from ..navigation import estimate as layout
-from ..navigation import poses
+from ..navigation import poses, rotations
 from ..navigation.estimate import Estimate
 from ..navigation.local_odometry import ODOMETRY
 from ..navigation.map_frame import MapFrame
@@ -103,9 +103,9 @@ def flattened(packed: bytes) -> bytes:
     """The odometry of a level frame under the vehicle: x, y and yaw, and their rates."""
     values = list(ODOMETRY.unpack_from(packed))
     flat = poses.flat(tuple(values[:7]))
-    tilt = poses.multiply(poses.conjugate(flat[3:]), values[layout.ORIENTATION])
-    forward, left, _ = poses.rotate(tilt, values[layout.VELOCITY_BASE])
-    yaw_rate = poses.rotate(tilt, values[layout.ANGULAR_VELOCITY])[2]
+    tilt = rotations.compose(rotations.inverse(flat[3:]), values[layout.ORIENTATION])
+    forward, left, _ = rotations.rotate(tilt, values[layout.VELOCITY_BASE])
+    yaw_rate = rotations.rotate(tilt, values[layout.ANGULAR_VELOCITY])[2]
     values[:7] = flat
     values[layout.VELOCITY_BASE] = forward, left, 0.0
     values[layout.ANGULAR_VELOCITY] = 0.0, 0.0, yaw_rate

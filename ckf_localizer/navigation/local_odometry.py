@@ -9,7 +9,8 @@ from collections import deque
 from operator import itemgetter
 
 from . import estimate as layout
-from . import poses
+from . import poses, rotations
+from .measurements import Vector
 from .poses import Pose
 
 ODOMETRY = struct.Struct(f"{layout.ODOMETRY_SIZE}d")
@@ -32,7 +33,7 @@ class LocalOdometry:
         """From an odometry in the map frame, laid out as `Estimate.packed`, to one in odom."""
         values = list(ODOMETRY.unpack_from(packed))
         twist = (*values[layout.VELOCITY_BASE], *values[layout.ANGULAR_VELOCITY])
-        up_base = poses.rotate(poses.conjugate(values[layout.ORIENTATION]), _UP)
+        up_base = rotations.rotate(rotations.inverse(values[layout.ORIENTATION]), _UP)
         if self._stamp_ns is None:
             self.pose = (0.0, 0.0, 0.0, *_levelled(self.pose[3:], up_base, math.pi))
         elif 0 < (dt_s := (stamp_ns - self._stamp_ns) / 1e9) <= LONGEST_STEP_S:
@@ -50,23 +51,30 @@ class LocalOdometry:
         values[: layout.POSE_COVARIANCE.stop] = *self.pose, *covariance
         return ODOMETRY.pack(*values)
 
-    def _move(self, twist: poses.Floats, up_base: poses.Floats, dt_s: float) -> None:
+    def _move(self, twist: Vector, up_base: Vector, dt_s: float) -> None:
         step = [(old + new) / 2 * dt_s for old, new in zip(self._twist, twist, strict=True)]
-        half_turn = poses.from_rotation_vector(step[3] / 2, step[4] / 2, step[5] / 2)
-        midway = poses.multiply(self.pose[3:], half_turn)
-        dx, dy, dz = poses.rotate(midway, step[:3])
-        attitude = _levelled(poses.multiply(midway, half_turn), up_base, _LEVELLING_RADPS * dt_s)
+        half_turn = _turn(step[3] / 2, step[4] / 2, step[5] / 2)
+        midway = rotations.compose(self.pose[3:], half_turn)
+        dx, dy, dz = rotations.rotate(midway, step[:3])
+        attitude = _levelled(rotations.compose(midway, half_turn), up_base, _LEVELLING_RADPS * dt_s)
         self.pose = (self.pose[0] + dx, self.pose[1] + dy, self.pose[2] + dz, *attitude)
 
 
-def _levelled(xyzw: poses.Floats, up_base: poses.Floats, most_rad: float) -> tuple[float, ...]:
+def _turn(x_rad: float, y_rad: float, z_rad: float) -> rotations.Quaternion:
+    """From a rotation vector."""
+    angle = math.hypot(x_rad, y_rad, z_rad)
+    factor = math.sin(angle / 2) / angle if angle else 0.5
+    return x_rad * factor, y_rad * factor, z_rad * factor, math.cos(angle / 2)
+
+
+def _levelled(xyzw: Vector, up_base: Vector, most_rad: float) -> rotations.Quaternion:
     """Turned about a level axis, by at most `most_rad`, to bring `up_base` upright."""
-    x, y, z = poses.rotate(xyzw, up_base)
+    x, y, z = rotations.rotate(xyzw, up_base)
     lean = math.hypot(x, y)
     angle = min(math.atan2(lean, z), most_rad)
     axis = (y / lean, -x / lean) if lean else (1.0, 0.0)
-    turn = poses.from_rotation_vector(axis[0] * angle, axis[1] * angle, 0.0)
-    return poses.normalised(poses.multiply(turn, xyzw))
+    turn = _turn(axis[0] * angle, axis[1] * angle, 0.0)
+    return rotations.unit(rotations.compose(turn, xyzw)) or rotations.IDENTITY
 
 
 class OdomFollower:

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from ckf_localizer import Localizer, Settings
 from ckf_localizer.messages.outputs import Outputs, flattened
 from ckf_localizer.navigation import estimate as layout
-from ckf_localizer.navigation import poses
+from ckf_localizer.navigation import poses, rotations
 from ckf_localizer.navigation.local_odometry import LocalOdometry, OdomFollower
 from ckf_localizer.navigation.map_frame import MapFrame
 
@@ -32,7 +32,7 @@ def packed(rpy=(0, 0, 0), position=(0, 0, 0), velocity=(0, 0, 0), rates=(0, 0, 0
 
 
 def planar_pose(x, y, yaw):
-    return (x, y, 0.0, *poses.from_rotation_vector(0, 0, yaw))
+    return (x, y, 0.0, *rotations.from_yaw(yaw))
 
 
 def test_poses_agree_with_scipy():
