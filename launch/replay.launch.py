@@ -52,6 +52,8 @@ def _player(context):
 def _builtin(bag, given):
     command = [ExecutableInPackage("ckf-localizer", "ckf_localizer"), "play", bag]
     command += ["--rate", given["rate"], f"--namespace={given['namespace']}"]
+    if given["namespaced_tf"].lower() == "true":
+        command += ["--namespaced-tf"]
     if given["setup"]:
         command += ["--params", str(SHARE / "config" / f"{given['setup']}.yaml")]
     if given["params_file"]:
@@ -63,18 +65,9 @@ def _builtin(bag, given):
 
 
 def _rosbag2(bag, given):
-    command = [
-        "ros2",
-        "bag",
-        "play",
-        bag,
-        "--clock",
-        "100",
-        "--delay",
-        "2",
-        "--rate",
-        given["rate"],
-    ]
+    command = ["ros2", "bag", "play", bag, "--rate", given["rate"]]
+    command += ["--clock", "100", "--delay", "2"]
     if namespace := given["namespace"].strip("/"):
-        command += ["--remap", *(f"/{topic}:=/{namespace}/{topic}" for topic in NODE_TOPICS)]
+        topics = NODE_TOPICS + ["tf", "tf_static"] * (given["namespaced_tf"].lower() == "true")
+        command += ["--remap", *(f"/{topic}:=/{namespace}/{topic}" for topic in topics)]
     return command

@@ -33,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to wait for subscribers before playing anyway (10 s)",
     )  # fmt: skip
     parser.add_argument("--namespace", metavar="NS", default="", help="the node's namespace")
+    parser.add_argument(
+        "--namespaced-tf", action="store_true", help="put tf_static in that namespace too"
+    )
     add_settings_arguments(parser)
 
 
@@ -48,7 +51,8 @@ def run(args: argparse.Namespace) -> int:
         from ..ros.player import Player
     except ImportError as error:
         raise RecordingError(f"{MISSING_ROS} ({error})") from error
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    remaps = ["--ros-args", "-r", "/tf_static:=tf_static"] if args.namespaced_tf else []
+    rclpy.init(args=remaps, signal_handler_options=SignalHandlerOptions.NO)
     try:
         validate_namespace("/" + args.namespace.lstrip("/"))
         node = rclpy.create_node(
