@@ -22,6 +22,7 @@ class BuildCython(build_ext):
         import Cython
         from Cython.Build import cythonize
 
+        self.parallel = self.parallel or True  # one compiler for each core
         root = Path()
         if Cython.__version__.startswith("0."):
             root = _copy_without_noexcept(Path(self.build_temp, "cython"))

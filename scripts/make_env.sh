@@ -36,7 +36,8 @@ floor)
     install -r "$pins" -r requirements/test.txt
     ;;
 kilted | jazzy)
-    install -r requirements/dev.txt -r requirements/peers.txt
+    install -r requirements/dev.txt
+    [ "$kind" = jazzy ] || install -r requirements/peers.txt
     if "$python" -c 'import platform, sys
 sys.exit((sys.platform, platform.machine()) != ("linux", "x86_64") or sys.version_info >= (3, 14))'
     then
