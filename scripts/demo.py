@@ -49,15 +49,10 @@ def live(rate: float) -> tuple[list[Row], MapFrame]:
         [sys.executable, "-m", "ckf_localizer.ros.main", "--ros-args"]
         + [word for option in options for word in ("-p", option)]
     )
-    processes, deadline_s = [node], time.monotonic() + TIME_LIMIT_S
+    play = ["play", BAG, "--rate", str(rate), "--wait", "60"]
+    player = subprocess.Popen([sys.executable, "-m", "ckf_localizer", *play])
+    deadline_s = time.monotonic() + TIME_LIMIT_S
     try:
-        while not recorder.count_subscribers("imu/data") and time.monotonic() < deadline_s:
-            if node.poll() is not None:
-                sys.exit("The node did not start: see above.")
-            time.sleep(0.1)
-        play = ["play", BAG, "--rate", str(rate), "--wait", "60"]
-        player = subprocess.Popen([sys.executable, "-m", "ckf_localizer", *play])
-        processes.append(player)
         while player.poll() is None and node.poll() is None and time.monotonic() < deadline_s:
             executor.spin_once(0.1)
         count = -1
@@ -66,7 +61,7 @@ def live(rate: float) -> tuple[list[Row], MapFrame]:
             executor.spin_once(0.5)
         finished = player.poll() == 0 and node.poll() is None
     finally:
-        for process in processes:
+        for process in (node, player):
             process.send_signal(signal.SIGINT)
             try:
                 process.wait(10)
@@ -108,7 +103,7 @@ def report(rows: list[Row], frame: MapFrame, title: str, picture: Path) -> None:
     print(f"  {inside:.0%} of the track's errors lie inside its own 95 % ellipse")
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
-    plan, errors = figure.subplots(1, 2, width_ratios=[1, 1.15])
+    plan, errors = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1, 1.15]})
     plan.plot(*fix_m.T, ".", color="C1", markersize=2.5, label="raw fixes")
     plan.plot(*truth_m.T, color="0.25", linewidth=0.8, linestyle="--", label="truth")
     plan.plot(*track_m.T, color="C0", linewidth=1.3, label="track")
@@ -120,7 +115,8 @@ def report(rows: list[Row], frame: MapFrame, title: str, picture: Path) -> None:
         plan.add_patch(Ellipse(track_m[k], width, height, angle=angle, alpha=0.15, label=label))
     plan.set(xlabel="x (m)", ylabel="y (m)", title=f"A simulated multirotor, {title}")
     plan.set_aspect("equal", "datalim")
-    plan.legend(fontsize=8, loc="upper left")
+    plan.margins(0.17)
+    plan.legend(fontsize=8, loc="upper center", ncol=4)
     track_s, fix_s = (track_ns - fix_ns[0]) / 1e9, (fix_ns - fix_ns[0]) / 1e9
     bound_m = SIGMAS_95 * np.sqrt(variances[:, 1])
     errors.fill_between(track_s, bound_m, alpha=0.15, linewidth=0, label="95 % ellipse, long axis")

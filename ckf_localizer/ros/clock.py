@@ -12,13 +12,14 @@ from ..navigation.reasons import Finding, Ledger
 from .internals import Inbox, take_all
 
 _PATIENCE_S = 3.0
+_PATIENCE_WITH_PUBLISHER_S = 10.0  # a player or a simulator is about to begin
 
 
 class NodeClock:
     """Reads /clock only when asked, so a simulator's thousand ticks a second wake nothing."""
 
     def __init__(self, node: Node, inbox: Inbox, ledger: Ledger) -> None:
-        self._ledger = ledger
+        self._node, self._ledger = node, ledger
         self._started_s = time.monotonic()
         self._simulated_ns: int | None = None
         # rclpy subscribes if, and only if, use_sim_time is set.
@@ -37,10 +38,13 @@ class NodeClock:
     def inspect(self) -> None:
         if self.now_ns() is not None:
             self._ledger.clear("no_clock")
-        elif time.monotonic() - self._started_s > _PATIENCE_S:
+        elif time.monotonic() - self._started_s > self._patience_s():
             self._ledger.report(Finding(
                 "no_clock", "warning",
                 "use_sim_time is true, but nothing has come on /clock. Until it does, stamps stand "
                 "in for arrival times.",
                 "Start the simulator, play the bag with --clock, or set use_sim_time to false.",
             ))  # fmt: skip
+
+    def _patience_s(self) -> float:
+        return _PATIENCE_WITH_PUBLISHER_S if self._node.count_publishers("/clock") else _PATIENCE_S
