@@ -15,8 +15,10 @@ $(READY): setup.py $(wildcard requirements/*.txt) scripts/make_env.sh scripts/bu
 	bash scripts/make_env.sh $(VENV) $(KIND)
 	@touch $@ $(BUILT)
 
+# The installation above compiles too, and make has read this file's time before it.
 $(BUILT): $(READY) $(CYTHON)
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	@if [ ! -f $@ ] || [ -n "$$(find $(CYTHON) -newer $@)" ]; then \
+	    echo "Compiling" && $(BIN)/python setup.py --quiet build_ext --inplace; fi
 	@touch $@
 
 demo: env
