@@ -62,7 +62,9 @@ def _nodes(context):
     ]  # fmt: skip
     if given["rviz"].lower() == "true":
         simulated = values.get("use_sim_time", given["setup"] == "gazebo")
-        nodes.append(
+        # First: if it is not installed, launch gives up, and would leave a starting node running.
+        nodes.insert(
+            0,
             Node(
                 package="rviz2", executable="rviz2", parameters=[{"use_sim_time": simulated}],
                 arguments=["-d", str(CONFIG / "localizer.rviz")], **shared,

@@ -8,8 +8,10 @@ from launch.actions import (
     ExecuteProcess,
     IncludeLaunchDescription,
     OpaqueFunction,
+    RegisterEventHandler,
     Shutdown,
 )
+from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.substitutions import ExecutableInPackage
 
@@ -32,18 +34,32 @@ def generate_launch_description():
         DeclareLaunchArgument(
             "rviz", default_value="true", description="Start RViz; without it, end with the bag."
         ),
+        # First: an error after the node has begun to start would leave it running.
+        OpaqueFunction(function=_find_bag),
+        RegisterEventHandler(OnProcessExit(on_exit=_end_on_failure)),
         IncludeLaunchDescription(localizer, launch_arguments=[("use_sim_time", "true")]),
         OpaqueFunction(function=_player),
     ])  # fmt: skip
 
 
-def _player(context):
+def _find_bag(context):
     given = context.launch_configurations
     bag, bundled = Path(given["bag"]).expanduser(), SHARE / "rosbags" / given["bag"]
     if not bag.exists() and not bundled.exists():
         raise FileNotFoundError(f"bag {bag} does not exist")
+    given["bag"] = str(bag if bag.exists() else bundled)
+
+
+def _end_on_failure(event, context):
+    if event.returncode and not context.is_shutdown:
+        return Shutdown(reason=f"{event.process_name} has failed")
+    return None
+
+
+def _player(context):
+    given = context.launch_configurations
     play = _builtin if given["player"] == "builtin" else _rosbag2
-    command = play(str(bag if bag.exists() else bundled), given)
+    command = play(given["bag"], given)
     # With RViz, the finished track stays to be looked at.
     on_exit = None if given["rviz"].lower() == "true" else Shutdown(reason="the player has ended")
     return [ExecuteProcess(cmd=command, name="player", output="screen", on_exit=on_exit)]

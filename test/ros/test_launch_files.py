@@ -17,14 +17,16 @@ needs_launch = pytest.mark.skipif(
 
 
 def actions(name, **arguments):
-    """What the file would start, with its includes, given these arguments."""
+    """What the file would start, in turn, with its includes, given these arguments."""
     from launch import LaunchContext
     from launch.actions import ExecuteProcess
 
     def expand(entity):
         if isinstance(entity, ExecuteProcess):
-            return [entity]
-        return [action for child in entity.visit(context) or [] for action in expand(child)]
+            yield entity
+        else:
+            for child in entity.visit(context) or []:
+                yield from expand(child)
 
     context = LaunchContext()
     context.launch_configurations.update(arguments)
@@ -36,7 +38,7 @@ def actions(name, **arguments):
 @pytest.mark.parametrize("setup", ["", "mavros", "nav2", "ublox", "gazebo"])
 def test_localizer_launch(setup):
     started = actions("localizer.launch.py", setup=setup, rviz="true", namespace="robot")
-    assert [action.node_executable for action in started] == ["localizer_node", "rviz2"]
+    assert [action.node_executable for action in started] == ["rviz2", "localizer_node"]
 
 
 @needs_launch
@@ -49,11 +51,11 @@ def test_replay_launch(player):
 
 
 @needs_launch
-def test_missing_files_are_refused():
+def test_missing_files_are_refused_before_anything_starts():
     with pytest.raises(FileNotFoundError):
-        actions("localizer.launch.py", params_file="absent.yaml")
+        next(actions("localizer.launch.py", params_file="absent.yaml"))
     with pytest.raises(FileNotFoundError):
-        actions("replay.launch.py", bag="absent", rviz="false")
+        next(actions("replay.launch.py", bag="absent", rviz="false"))
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.yaml")), ids=lambda path: path.stem)
