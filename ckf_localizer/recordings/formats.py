@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from .recording import NONE, Recording, RecordingError, Topics, need
 _BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _BAG_ENDINGS = (".db3", ".mcap", ".zstd", ".bag", ".bag.active")
 _ARCHIVE_MAGICS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
+_TELEMETRY = re.compile(rb"\0[\x04-\x07].{6}[\xfd\xfe]", re.DOTALL)  # Unix µs, and a packet
 
 
 def open_recording(
@@ -67,6 +69,11 @@ def format_of(path: Path) -> str:
         raise RecordingError("it is an archive or a workbook: unpack it, or save it as CSV")
     if head.startswith(b"version https://git-lfs"):
         raise RecordingError("it is a Git LFS pointer, not the recording: run `git lfs pull`")
+    if _TELEMETRY.match(head):
+        raise RecordingError(
+            "it is a MAVLink telemetry log, whose sensor data is too sparse: use the log from "
+            "the autopilot's own card (.bin or .ulg)"
+        )
     return "tables"
 
 

@@ -54,18 +54,14 @@ def fixes(
 
 
 def imu(
-    source: str, stamps_ns: Stamps, gyro_radps: Array | None, accel_mps2: Array | None,
-    frame_id: str = "",
-) -> Series:  # fmt: skip
-    """Each quantity is (N, 3), or None if it is absent."""
-    has_gyro, has_accel = gyro_radps is not None, accel_mps2 is not None
+    source: str, stamps_ns: Stamps, gyro_radps: Array, accel_mps2: Array, frame_id: str = ""
+) -> Series:
+    """Each quantity is (N, 3)."""
 
     def build(stamp_ns: int, *row: float) -> m.ImuSample:
-        gyro, accel = row[:3] if has_gyro else None, row[-3:] if has_accel else None
-        return m.ImuSample(stamp_ns, gyro, accel, None, frame_id)
+        return m.ImuSample(stamp_ns, row[:3], row[3:], None, frame_id)
 
-    columns = [axis for both in (gyro_radps, accel_mps2) if both is not None for axis in both.T]
-    return _series(source, stamps_ns, columns, build)
+    return _series(source, stamps_ns, [*gyro_radps.T, *accel_mps2.T], build)
 
 
 def velocities(
@@ -124,7 +120,7 @@ def fill(
             raise RecordingError(
                 f"it holds no {sensor.replace('fix', 'position')} data. {why}".strip()
             )
-    if "imu" not in kept and "imu" not in topics:
+    if "imu" not in (*kept, *topics, *(finding.sensor for finding in recording.findings)):
         recording.note(
             "no_imu", "info", "No IMU data was found, so fixes alone are used.", "", "imu"
         )

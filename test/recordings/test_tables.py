@@ -63,6 +63,7 @@ SAVED = {
     "utf-16 unmarked": table().encode("utf-16-be"),
     "windows": table(UNITS).replace("\n", "\r\n").encode("cp1252"),
     "korean code page": table(UNITS).encode("cp949"),
+    "full-width brackets": table(UNITS.replace(" (", "（").replace(")", "）")),
     "old mac": table().replace("\n", "\r"),
     "decimal commas": "sep=;\n" + table().replace(",", ";").replace(".", ","),
     "quoted decimal commas": re.sub(r"(-?\d+)\.([\de-]+)", r'"\1,\2"', table()),
@@ -131,6 +132,7 @@ NMEA = np.column_stack(
         (table() + table(), "time starts again on line 603", None),
         (table(time=lambda t: "1.71599E+12"), "rounded", None),
         (NAMES, "no position", None),
+        (bytes.fromhex("00052d698f2831bffe0900ff000000"), "MAVLink telemetry", None),
         (bytes(range(256)), "its content is no", None),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) and len(value) < 40 else "",
@@ -242,6 +244,14 @@ def test_sensor_logger(tmp_path, platform, standardised, sign):
         f"version,device name,platform,standardisation\n3,Phone,{platform},{standardised}"
     )
     assert_is_the_scenario(open_recording(tmp_path))
+    (tmp_path / "Metadata.csv").unlink()
+    assert "imu.accel_scale" in codes(open_recording(tmp_path))["unknown_phone"].remedy
+
+
+def test_half_an_imu_is_left_out_and_named(tmp_path):
+    recording = opened(tmp_path, table(NAMES.replace("gyro_", "spin_")))
+    assert list(recording.sources) == ["fix"]
+    assert "--column gyro=" in codes(recording)["no_imu"].remedy
 
 
 def test_an_accelerometer_on_its_own_clock_is_resampled_to_the_gyro(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...navigation.estimate import Array
 from .. import series
-from ..recording import RecordingError
+from ..recording import Recording, RecordingError
 from .sheet import Sheet
 
 _G_MPS2 = 9.80665
@@ -17,31 +17,38 @@ _FASTEST_RADPS = 4.0  # few vehicles turn faster for a hundredth of the time
 _LONGEST_GAP_S = 0.5
 
 
-def imu_series(sheets: Mapping[str, Sheet], si: bool, accel_sign: float) -> series.Series | None:
+def imu_series(
+    sheets: Mapping[str, Sheet], recording: Recording, si: bool, accel_sign: float
+) -> series.Series | None:
     """`sheets` is by group: gyro, accel, gravity. `si` says that unstated units are SI."""
     found = {group: _vectors(sheet, group, si) for group, sheet in sheets.items()}
     found = {group: pair for group, pair in found.items() if len(pair[0])}
-    lead = next((group for group in ("gyro", "accel") if group in found), None)
-    if not lead:
+    used = [group for group in ("accel", "gyro") if group in found]
+    if len(used) == 1:
+        lacking, name = ("gyro", "gyroscope") if used == ["accel"] else ("accel", "accelerometer")
+        recording.note(
+            "no_imu", "warning",
+            f"{sheets[used[0]].name} is half an IMU: with no {name}, fixes alone are used.",
+            f"Record both, or name the columns with --column {lacking}=X,Y,Z.", "imu",
+        )  # fmt: skip
+    if len(used) < 2:
         return None
-    rows = found[lead][0]
-    t_s = sheets[lead].t_s[rows]
+    rows = found["gyro"][0]
+    t_s = sheets["gyro"].t_s[rows]
     # Phones sample each sensor on a clock of its own; the gyro's suffers most from interpolation.
     at = {g: _resampled(sheets[g].t_s[known], values, t_s) for g, (known, values) in found.items()}
-    used: list[str] = [group for group in ("accel", "gyro") if group in at]
-    if "accel" in at:
-        if "gravity" in at and np.median(np.linalg.norm(found["accel"][1], axis=1)) < _G_MPS2 / 2:
-            at["accel"] = at["accel"] + at["gravity"]
-            used.append("gravity")
-        at["accel"] = at["accel"] * accel_sign
-    whole = np.isfinite(sum(at[group] for group in used)).all(axis=1)
+    gyro, accel = at["gyro"], at["accel"]
+    if "gravity" in at and np.median(np.linalg.norm(found["accel"][1], axis=1)) < _G_MPS2 / 2:
+        accel = accel + at["gravity"]
+        used.append("gravity")
+    whole = np.isfinite(gyro + accel).all(axis=1)
     if not whole.any():
         files = " and ".join(dict.fromkeys(sheets[group].name for group in used))
         raise RecordingError(f"the times of the IMU's readings in {files} do not overlap")
-    gyro, accel = (at[group][whole] if group in at else None for group in ("gyro", "accel"))
     one_table = len({sheets[group].name for group in used}) == 1
     labels = [sheets[g].label(*_axes(g)) if one_table else sheets[g].name for g in used]
-    return series.imu(" ".join(labels), sheets[lead].stamps_ns(rows[whole]), gyro, accel)
+    stamps_ns = sheets["gyro"].stamps_ns(rows[whole])
+    return series.imu(" ".join(labels), stamps_ns, gyro[whole], accel_sign * accel[whole])
 
 
 def _axes(group: str) -> list[str]:

@@ -88,7 +88,7 @@ _PATTERNS = [
     for quantity, (kind, *spellings) in QUANTITIES.items()
     for rank, names in enumerate(spellings)
 ]
-_BRACKETS = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*")
+_BRACKETS = re.compile(r"(.*?)[(\[（［]([^()\[\]（）［］]*)[)\]）］]\s*")
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from ...navigation.estimate import Array
+from ..recording import Recording
 from ..text import open_text
 from . import numbers
 from .names import squashed
 
 
-def sensor_logger_sign(folder: Path) -> float:
+def sensor_logger_sign(folder: Path, recording: Recording) -> float:
     """On iOS, Sensor Logger gives minus the specific force unless it was told to standardise."""
-    for row in _records(folder, "metadata.csv")[:1]:
+    for row in _records(folder, "metadata.csv"):
         platform, flag = (squashed(row.get(name, "")) for name in ("platform", "standardisation"))
-        if platform == "ios" and flag not in ("true", "1"):
-            return -1.0
+        if platform in ("ios", "android"):
+            return -1.0 if platform == "ios" and flag not in ("true", "1") else 1.0
+    recording.note(
+        "unknown_phone", "warning",
+        "No Metadata.csv names the phone's platform, so accelerations are taken to have Android's "
+        "sign.", "For an iPhone, add that file or set imu.accel_scale: [-1.0, -1.0, -1.0].",
+    )  # fmt: skip
     return 1.0
 
 
@@ -39,9 +45,7 @@ def _records(folder: Path, name: str) -> list[dict[str, str]]:
         if path.name.lower() == name and path.is_file():
             with open_text(path) as file:
                 text = file.read(1 << 16).replace("\x00", "").lower()
-            lines = [line for line in text.splitlines() if "platform" in line or "event" in line][
-                :1
-            ]
+            lines = [line for line in text.splitlines() if "platform" in line or "event" in line]
             if lines:
                 separator = max(",;\t|", key=lines[0].count)
                 body = text[text.index(lines[0]) :].splitlines()

@@ -70,8 +70,9 @@ def _open(path: Path, recording: Recording, topics: Topics, choices: Choices) ->
         found = receiver_series(sheets[located], recording, use_course)
         found["imu"] = imu_series(
             {group: sheets[table] for group, table in inertial.items()},
+            recording,
             si=sensor_logger,
-            accel_sign=phones.sensor_logger_sign(folder) if sensor_logger else 1.0,
+            accel_sign=phones.sensor_logger_sign(folder, recording) if sensor_logger else 1.0,
         )
     _check_overlap(found)
     for sheet in sheets.values():
