@@ -82,7 +82,9 @@ def _check(recording: Recording, settings: Settings) -> dict[str, Any]:
         show(f"\nThese parameters mend it:\n\n{parameter_file(parameters)}")
         rows = [(name, before.figures[name], value) for name, value in after.figures.items()]
         show(table([("In a replay", "without", "with them"), *rows]))
-    elif any(result.verdict == WRONG for result in results):
+    elif any(r.verdict == WRONG for r in results) or any(
+        f.level == "error" for f in after.findings
+    ):
         show("\nNo parameter mends this.")
     else:
         show("\nNo parameter needs a change, as far as this recording shows.")

@@ -74,9 +74,11 @@ def run(args: argparse.Namespace) -> int:
         truths.append(_of_fixes(recording, reference, localizer.map_frame, given))
         show(f"\nAgainst the truth{', smoothed' * args.smooth}")
         show(_side_by_side([*MODELS, "raw fixes"], truths))
-    if all(drifts):
+    if passes:
         show(f"\nAt the end of {args.outage:g} s outages, against the first fix after each")
         show(_side_by_side(MODELS, drifts))
+        if any(drift["outages scored"] != drift["outages cut"] for drift in drifts):
+            show("One is not scored if it meets a gap in the fixes, or the filter starts again.")
     elif args.outage:
         needed_s = _SETTLING_S + args.outage
         show(f"\nNo outage could be scored: that takes over {needed_s:g} s of fixes.")
@@ -191,13 +193,13 @@ def _in_outages(
         for prediction in outages.run(items, settings, cuts)
         if prediction.withheld_s
     ]
+    counts = {"outages cut": str(sum(map(len, passes))), "outages scored": str(len(ends))}
     if not ends:
-        return {}
+        return counts
     residual_m = np.array([end.innovation.residual for end in ends])
     squares = (residual_m**2 / [end.innovation.variance for end in ends]).sum(axis=1)
     drift_m = np.linalg.norm(residual_m, axis=1)
-    return {
-        "outages": str(len(ends)),
+    return counts | {
         "distance crossed, median (m)": _number(np.median([end.crossed_m for end in ends])),
         "drift, median (m)": _number(np.median(drift_m)),
         "drift, RMS (m)": _rms(drift_m),
@@ -207,7 +209,8 @@ def _in_outages(
 
 
 def _side_by_side(names: Sequence[str], columns: Sequence[Figures]) -> str:
-    rows = [(name, *(column.get(name, "-") for column in columns)) for name in columns[0]]
+    labels = max(columns, key=len)
+    rows = [(label, *(column.get(label, "-") for column in columns)) for label in labels]
     return table([("", *names), *rows])
 
 

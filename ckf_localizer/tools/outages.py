@@ -106,5 +106,7 @@ def _paired(localizer: Localizer, given: list[tuple[float, Fix, float]]) -> list
         del found[ends[-1] + 1 if ends else len(found) :]
         t_s, length_s = found.pop()
         length_s = length_s if ends and gap_s < 1.2 * length_s + 2.5 else 0.0
-        predictions.append(Prediction(t_s, now, length_s, math.dist(before.measured, now.measured)))
+        if any(now.residual):  # a filter that starts again from this fix has predicted nothing
+            crossed_m = math.dist(before.measured, now.measured)
+            predictions.append(Prediction(t_s, now, length_s, crossed_m))
     return predictions

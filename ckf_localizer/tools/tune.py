@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     parser.add_argument(
         "--runs", metavar="N", type=_runs, default=RUNS,
-        help=f"how often to run the filter over the recordings (default: {RUNS})",
+        help=f"the most runs of the filter over the recordings (default: {RUNS})",
     )  # fmt: skip
 
 
@@ -107,6 +107,6 @@ def _figures(score: Score) -> dict[str, str]:
 
 
 def _runs(text: str) -> int:
-    if not (text.isdecimal() and 10 <= int(text) <= 10_000):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 10 to 10000")
+    if not (text.isdecimal() and 15 <= int(text) <= 10_000):
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 15 to 10000")
     return int(text)

@@ -17,12 +17,15 @@ from .outages import Items, Prediction
 
 FITTED_SHARE = 0.7  # of each recording, from its start; the rest only judges
 LEAST_DURATION_S = 60.0
-RUNS = 40
+RUNS = 60
 _LENGTHS_S, _REST_S, _SETTLING_S = (5.0, 10.0, 20.0), 12.0, 10.0
 _OUTAGE_WEIGHT = 5.0  # the fix that ends an outage speaks for those withheld, which err alike
 _TAIL = 6.0  # Student's degrees of freedom, so that outliers do not set the noise
 _PULL = 1.0  # towards the default, in log odds for a factor of ten: it holds what the data cannot
 _REACH = 2.0  # powers of ten from the default
+# Powers of ten. Gates make the likelihood rough, so each search ends early and the next begins
+# with long steps the other way.
+_FIRST_STEPS = (0.7, -0.6, 0.4, -0.3)
 _BLOCK_S = 10.0
 # Only truth can show that a receiver is better than it says: most of its error is too slow to see.
 _NEVER_LOWERED = ("gps.sigma_scale", "gps.default_sigma")
@@ -109,9 +112,17 @@ class Tuner:
                 seen[settings] = pull - total / max(weight, 1.0) * usual, weight
             return seen[settings][0] + np.square(powers - powers.clip(low, high)).sum()
 
-        start = min((start, np.zeros(len(names))), key=cost)
-        options = {"rhobeg": 0.7, "maxiter": max(runs - len(seen) + 1, len(names) + 2)}
-        minimize(cost, start, method="COBYLA", tol=0.05, options=options)
+        def descended(origin: Array, step: float) -> Array:
+            found = minimize(
+                lambda steps: cost(origin + step * steps), 0 * origin, method="COBYLA", tol=0.2,
+                options={"maxiter": runs - len(seen) + 1},
+            )  # fmt: skip
+            return min((origin, origin + step * found.x), key=cost)
+
+        best = min((start, np.zeros(len(names))), key=cost)
+        for step in _FIRST_STEPS:
+            if runs - len(seen) > len(names):
+                best = descended(best, step)
         return min(seen, key=seen.__getitem__)
 
     def judge(self, settings: Settings) -> Score:

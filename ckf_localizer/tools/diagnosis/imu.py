@@ -41,6 +41,9 @@ def check_imu(streams: Streams, fixes: Series, settings: Settings) -> ImuCheck:
     gravity, unit, accel = _gravity(streams, settings)
     if accel is None:
         return ImuCheck([gravity])
+    if not np.ptp(gyro, axis=0).any() and np.ptp(accel, axis=0).max() > 0.01:
+        text = "Its reading never changes, though the accelerometer's does. Correct the driver."
+        return ImuCheck([gravity, Result("gyro", WRONG, text)])
 
     imu = Imu(t_s, gyro, accel)
     ups = mounting.typical(imu.slow()[1]), given[2]

@@ -124,7 +124,7 @@ class Search:
 def far_offsets_s(imu: Imu, fixes: Series, reading: Reading) -> list[float]:
     """Where the fixes' manoeuvres best line up with the IMU's, at any distance in time."""
     step_s = 0.25
-    spans_s = [(t_s[0], t_s[-1]) for t_s in (imu.t_s, fixes.t_s)]
+    spans_s = [(t_s[0], t_s[-1]) if len(t_s) else (0, 0) for t_s in (imu.t_s, fixes.t_s)]
     if not all(20 < end_s - begin_s < 86_400 for begin_s, end_s in spans_s):
         return []
     imu_s, fix_s = (np.arange(*span, step_s) for span in spans_s)
