@@ -94,7 +94,10 @@ class Stream:
         lag_ns = arrival_ns - stamp_ns - self.offset_ns
         least_ns, most_ns = lag_ns + min(lead_ns, 0), lag_ns + max(lead_ns, 0)
         is_ahead = most_ns > -JITTER_NS / 2 and least_ns < min(most_ns, 0) - JITTER_NS
-        return lead_ns, abs(lead_ns) <= LATENCY_LIMIT_NS and (is_blind or not is_ahead)
+        # Nor does a late message excuse an IMU that is later still, and beyond the limit.
+        is_behind = other.sensor == "imu" and lag_ns <= LATENCY_LIMIT_NS < most_ns
+        is_off = is_ahead or (is_behind and lead_ns > JITTER_NS)
+        return lead_ns, abs(lead_ns) <= LATENCY_LIMIT_NS and (is_blind or not is_off)
 
     def believe(self, stamp_ns: int, arrival_ns: int) -> None:
         step_ns = stamp_ns - self.stamp_ns

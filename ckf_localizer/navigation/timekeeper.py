@@ -100,7 +100,8 @@ class Timekeeper:
                 return "out_of_order"
             run = imu.break_away(stamp_ns, arrival_ns)
             # The next fix shows whether only the IMU has moved. Wait for it, if one is due.
-            patience_ns = fix.slack_ns + JITTER_NS + fix.period_ns if fix.stamp_ns else 0
+            period_ns = fix.period_ns or SECOND_NS
+            patience_ns = 4 * period_ns + 2 * JITTER_NS if fix.stamp_ns else 0
             if stamp_ns - run.first_ns < patience_ns or not self._moves_alone(imu):
                 return "out_of_order" if back_ns >= 0 else STRAY
         self._believe(imu, stamp_ns, arrival_ns)
@@ -163,7 +164,9 @@ class Timekeeper:
             self._align(stream, stamp_ns, arrival_ns, lead_ns)
             return ""
         is_straggler = lead_ns < -LATENCY_LIMIT_NS and (
-            stream.stamp_ns > 0 and (doubt.count == 1 or stamp_ns > stream.stamp_ns)
+            stream.stamp_ns > 0
+            and stream.usual_lead_ns is not None
+            and (doubt.count == 1 or stamp_ns > stream.stamp_ns)
         )
         doubt.verdict = "" if in_line else LATE if is_straggler else STRAY
         doubt.until_ns = stamp_ns + witness.slack_ns
@@ -219,7 +222,9 @@ class Timekeeper:
         wanted_ns = usual_ns or 0
         base_ns = imu.offset_ns if stream is fix else 0
         offset_ns = stream.offset_ns - base_ns + wanted_ns - lead_ns
-        keeper, has_moved = self._keeper(stamp_ns, arrival_ns) if stream is fix else (imu, False)
+        keeper, has_moved = imu, False
+        if stream is fix:
+            keeper, has_moved = self._keeper(stamp_ns, arrival_ns, lead_ns - wanted_ns)
         if usual_ns is None:  # the latency is not known, and has to be guessed
             lag_ns = arrival_ns - stamp_ns
             on_host_clock = keeper is fix and 0 < lag_ns <= LATENCY_LIMIT_NS
@@ -234,10 +239,12 @@ class Timekeeper:
             stream, offset_ns = imu, -offset_ns
         self._set_offset(stream, offset_ns, stamp_ns)
 
-    def _keeper(self, stamp_ns: int, arrival_ns: int) -> tuple[Stream, bool]:
+    def _keeper(self, stamp_ns: int, arrival_ns: int, step_ns: int) -> tuple[Stream, bool]:
         """The main stream whose clock is nearest to arrival time, and whether that is a change."""
         imu, fix = self._imu, self._fix
         imu_stamp_ns, imu_arrival_ns = imu.latest
+        # With no fix to say otherwise, the IMU may have been followed onto its own clock.
+        has_led_off = not imu.has_moved and abs(step_ns) > SECOND_NS
 
         def distance(choice: tuple[Stream, bool]) -> tuple[bool, int]:
             main, is_change = choice
@@ -247,7 +254,7 @@ class Timekeeper:
 
         return min(
             (imu, imu.offset_ns != 0 or imu.has_moved),
-            (fix, fix.offset_ns != 0 or not fix.follows(stamp_ns, arrival_ns)),
+            (fix, fix.offset_ns != 0 or has_led_off or not fix.follows(stamp_ns, arrival_ns)),
             key=distance,
         )
 
@@ -273,6 +280,7 @@ class Timekeeper:
 
     def _watch_stuck(self, stream: Stream, verdict: str) -> None:
         is_explained_later = any(each and each.count > 1 for each in (stream.run, stream.doubt))
+        is_explained_later |= stream is not self._imu and self._imu.has_moved
         if not verdict:
             self._stuck.miss(stream.sensor)
         elif verdict == "repeated" or not is_explained_later:

@@ -38,6 +38,8 @@ class Timeline:
         self._late_fixes = False  # then the last fix is the usual place to go back to
         self._too_late, self._too_fast = Habit(ledger, "too_late"), Habit(ledger, "over_rate")
         self._standing: set[tuple[str, str]] = set()  # findings that end with this timeline
+        self._announced_ns: dict[tuple[str, str], int] = {}
+        self._undone_ns: dict[tuple[str, str], int] = {}  # announced, and then rewound
         self._checkpoints = [(0, self.fusion.copy())]  # each has taken so many events
         self.insert(first)
 
@@ -147,6 +149,9 @@ class Timeline:
                 self._checkpoints.pop()
             self.applied, fusion = self._checkpoints[-1]
             self.fusion = fusion.copy()
+            for key, stamp_ns in self._announced_ns.items():
+                if stamp_ns >= fusion.stamp_ns:
+                    self._undone_ns[key] = stamp_ns
 
     def _forget(self, before_ns: int) -> None:
         checkpoints = self._checkpoints
@@ -167,14 +172,21 @@ class Timeline:
             event.outcome = outcome
         notes = self._rig.notes
         for action, code, sensor, values in notes:
+            is_retold = action == "announce" and self._is_retold((code, sensor), event.stamp_ns)
             if (action, code, sensor) in event.said:
                 continue
             event.said += ((action, code, sensor),)
             if action == "clear":
                 self._ledger.clear(code, sensor)
-            else:
+            elif not is_retold:
                 getattr(self._ledger, action)(finding(code, sensor, event.stamp_ns, *values))
                 self._standing.add((code, sensor))
             if code == "gave_way":
                 self._on_jump()
         notes.clear()
+
+    def _is_retold(self, key: tuple[str, str], stamp_ns: int) -> bool:
+        """After a rewind, the same thing may happen at another event. It is not news."""
+        self._announced_ns[key] = stamp_ns
+        undone_ns = self._undone_ns.pop(key, None)
+        return undone_ns is not None and stamp_ns < undone_ns + self._history_ns

@@ -139,6 +139,30 @@ def test_a_clock_offset_is_found_whichever_stream_starts_first(clock, first, off
     assert result.warnings.count("reset") <= 1
 
 
+@pytest.mark.parametrize(
+    ("fix_hz", "latency_s", "offset_s"),
+    [(1, 0, 18), (1, 0, 50_400), (1, 0, -3), (0.2, 0, 18), (0.2, 0, -18), (5, 0.6, -3), (1, 2, -3)],
+)
+def test_an_imu_offset_is_found_with_slow_or_late_fixes(fix_hz, latency_s, offset_s):
+    gnss = Gnss(rate_hz=fix_hz, latency_s=latency_s)
+    scenario = scene(motions.straight(), 8 + 7 / fix_hz, imu=Imu(rate_hz=20), gnss=gnss)
+    result = run(scenario, restamp(ImuSample, offset_s))
+    assert named_offset_s(result) == pytest.approx(abs(offset_s), abs=0.06)
+    assert result.warnings == ["clock_offset"] and result.worst_m(5 + 6 / fix_hz) < 6
+    assert seconds(result.estimates[-1]) == pytest.approx(scenario.duration_s, abs=0.11)
+
+
+@pytest.mark.parametrize("step_s", [18, 400])
+def test_the_imus_clock_steps_while_there_are_no_fixes(step_s):
+    """Alone, that looks like a gap. The fixes show it to be an offset when they return."""
+    scenario = scene(MOVING, 26, gnss=Gnss(outages_s=[(8, 16)]))
+    result = run(scenario, restamp(ImuSample, step_s, 10))
+    assert named_offset_s(result) == pytest.approx(step_s, abs=0.03)
+    result.once("reset", "clock of the fix")
+    last = replace(result, estimates=result.estimates[-350:])
+    assert last.errors.t_s[0] == pytest.approx(19, abs=0.1) and last.worst_m() < 4
+
+
 @pytest.mark.parametrize("kind", [ImuSample, Fix, WheelSpeed])
 @pytest.mark.parametrize("step_s", [0.7, -5, 3600])
 def test_one_clock_steps_in_mid_run_and_back(kind, step_s):
@@ -240,6 +264,11 @@ def test_output_goes_on_through_a_gap_in_the_imu(model, gap_s):
     assert result.worst_m(3) < 3 and result.inside(3) > 0.95 and result.statuses(43) == {"ok"}
     result.once("imu_silent", "goes on from the fixes")
     assert result.active == [] and result.localizer.restarts == 0
+
+
+def test_what_happens_again_after_a_rewind_is_announced_once():
+    scenario = scene(MOVING, 20, imu=replace(IMU, outages_s=[(10, 16)]), gnss=Gnss(latency_s=1.1))
+    run(scenario).once("realigned", "long gap")
 
 
 @pytest.mark.parametrize("both", [False, True], ids=["imu", "everything"])
