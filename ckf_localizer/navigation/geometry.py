@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from . import rotations
+from . import poses, rotations
 from .findings import finding
 from .measurements import StaticTransform
 from .reasons import Ledger
@@ -19,39 +19,27 @@ TF_WAIT_NS = 3 * 10**9  # /tf_static may well come a little after the first meas
 _PARAMETERS = {"imu": ", or set imu.rpy_deg", "fix": ", or set gps.lever_arm"}
 
 
-class Pose(NamedTuple):
+class Mount(NamedTuple):
+    """A sensor's pose in the base frame."""
+
     translation_m: Triple = ZERO
     rotation: Quaternion = IDENTITY
 
-    def then(self, inner: Pose) -> Pose:
-        x, y, z = rotations.rotate(self.rotation, inner.translation_m)
-        here = self.translation_m
-        return Pose(
-            (here[0] + x, here[1] + y, here[2] + z),
-            rotations.compose(self.rotation, inner.rotation),
-        )
-
-    def inverted(self) -> Pose:
-        back = rotations.inverse(self.rotation)
-        return Pose(rotations.rotate(back, rotations.minus(ZERO, self.translation_m)), back)
-
-    def is_near(self, other: Pose) -> bool:
+    def is_near(self, other: Mount) -> bool:
         turn = rotations.compose(rotations.inverse(self.rotation), other.rotation)
         distance_m = math.dist(self.translation_m, other.translation_m)
         return distance_m < 1e-4 and math.hypot(*turn[:3]) < 1e-5
 
 
 class Geometry:
-    """`mounts` holds each sensor's pose in the base frame."""
-
     def __init__(self, settings: Settings, ledger: Ledger) -> None:
         self._settings, self._ledger = settings, ledger
-        self._parents: dict[str, tuple[str, Pose]] = {}
+        self._parents: dict[str, tuple[str, poses.Pose]] = {}
         self.frames: dict[str, str] = {}  # in use for each sensor
         self.settled: dict[str, str] = {}  # the same, unless the last message was in another
         self._rivals: dict[str, int] = {}  # messages in a row from another place
         self.missing_since_ns: dict[str, int | None] = {}
-        self.mounts = {sensor: Pose() for sensor in ("imu", "fix", "heading", "wheel")}
+        self.mounts = {sensor: Mount() for sensor in ("imu", "fix", "heading", "wheel")}
         self._resolve()
 
     def add(self, transform: StaticTransform) -> bool:
@@ -66,7 +54,7 @@ class Geometry:
         elif child not in self._parents and len(self._parents) >= MAX_FRAMES:
             problem = f"there are more than {MAX_FRAMES} frames"
         else:
-            self._parents[child] = (parent, Pose((x, y, z), rotation))
+            self._parents[child] = (parent, (x, y, z, *rotation))
             return self._resolve()
         self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
         return False
@@ -122,11 +110,11 @@ class Geometry:
             and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
         )
 
-    def _mount(self, sensor: str, frame_id: str) -> tuple[Pose, bool]:
+    def _mount(self, sensor: str, frame_id: str) -> tuple[Mount, bool]:
         """The sensor's pose, and whether that is more than a guess."""
         settings = self._settings
         found = self._in_base(frame_id.lstrip("/"))
-        translation_m, rotation = found or Pose()
+        translation_m, rotation = found or Mount()
         lever_m = {"imu": settings.imu_lever_arm, "fix": settings.gps_lever_arm}.get(sensor)
         rpy_deg = settings.imu_rpy_deg if sensor == "imu" else ()
         if lever_m:
@@ -134,26 +122,26 @@ class Geometry:
         if rpy_deg:
             rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
         is_given = bool(rpy_deg if sensor == "imu" else lever_m)
-        return Pose(translation_m, rotation), is_given or found is not None
+        return Mount(translation_m, rotation), is_given or found is not None
 
-    def _in_base(self, frame: str) -> Pose | None:
+    def _in_base(self, frame: str) -> Mount | None:
         base = self._settings.base_frame.lstrip("/")
         if frame in ("", base):
-            return Pose()
+            return Mount()
         (root, pose), (base_root, base_pose) = self._in_root(frame), self._in_root(base)
         if root != base_root:
             return None
-        pose = base_pose.inverted().then(pose)
-        if math.hypot(*pose.translation_m) > MAX_LEVER_M:
+        x, y, z, qx, qy, qz, qw = poses.compose(poses.inverse(base_pose), pose)
+        if math.hypot(x, y, z) > MAX_LEVER_M:
             problem = f"it puts a sensor over {MAX_LEVER_M:.0f} m from the vehicle"
             self._ledger.report(finding("bad_transform", "", 0, base, frame, problem))
-            return Pose()
-        return pose
+            return Mount()
+        return Mount((x, y, z), (qx, qy, qz, qw))
 
-    def _in_root(self, frame: str) -> tuple[str, Pose]:
-        pose, seen = Pose(), set()
+    def _in_root(self, frame: str) -> tuple[str, poses.Pose]:
+        pose, seen = poses.IDENTITY, set()
         while frame in self._parents and frame not in seen:  # a cycle ends the walk
             seen.add(frame)
             frame, step = self._parents[frame]
-            pose = step.then(pose)
+            pose = poses.compose(step, pose)
         return frame, pose

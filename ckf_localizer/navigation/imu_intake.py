@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+from math import hypot
 
 from . import rotations
 from .findings import finding
-from .measurements import ImuSample, Vector
+from .measurements import ImuSample
 from .reasons import Ledger
 from .rig import Rig
 from .rotations import IDENTITY, Quaternion
@@ -15,14 +15,14 @@ MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as bein
 PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
 HOLD_NS = 100_000_000  # a lost value is filled in from the last sample for this long
 MAX_RATE_HZ = 5000
-ONES = (1.0, 1.0, 1.0)
+AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 UP = (0.0, 0.0, 9.80665)
 
 
 class ImuIntake:
     def __init__(self, rig: Rig, ledger: Ledger) -> None:
         self._rig, self._ledger = rig, ledger
-        self._last: tuple[float, ...] = ()  # gyro and accelerometer, as sent
+        self._last: tuple[float, ...] = ()  # gyro and accelerometer, in the IMU's axes
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False
         self.remount()
@@ -30,11 +30,13 @@ class ImuIntake:
     def remount(self) -> None:
         settings = self._rig.settings
         self._mount = self._rig.geometry.mounts["imu"].rotation
-        self._is_plain = (
-            self._mount == IDENTITY
-            and settings.imu_gyro_scale == settings.imu_accel_scale == ONES
-            and not settings.imu_gravity_removed
-        )
+        to_imu = rotations.inverse(self._mount)
+        rows = tuple(x for axis in AXES for x in rotations.rotate(to_imu, axis))
+        scale = settings.imu_gyro_scale + settings.imu_accel_scale
+        # Empty where there is nothing to do, since they are applied to every sample.
+        self._mat_base_imu = () if self._mount == IDENTITY else rows
+        self._scale = () if set(scale) == {1.0} else scale
+        self._adds_gravity = settings.imu_gravity_removed
 
     def take(self, sample: ImuSample, stamp_ns: int) -> str:
         """Put the sample in the buffer. Returns the reason if it is of no use."""
@@ -43,21 +45,30 @@ class ImuIntake:
             return self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
         gx, gy, gz = gyro
         ax, ay, az = accel
-        if not (
-            abs(gx) + abs(gy) + abs(gz) < PLAUSIBLE_RATE_RADPS
-            and abs(ax) + abs(ay) + abs(az) < PLAUSIBLE_FORCE_MPS2
-        ):
-            if not (mended := self._mended((gx, gy, gz, ax, ay, az), stamp_ns)):
-                lost = "acceleration" if math.hypot(gx, gy, gz) < MOST_RATE else "angular velocity"
-                return self._refuse(stamp_ns, lost)
-            gx, gy, gz, ax, ay, az = mended
+        if k := self._scale:  # first, for only SI values can be judged
+            gx, gy, gz = k[0] * gx, k[1] * gy, k[2] * gz
+            ax, ay, az = k[3] * ax, k[4] * ay, k[5] * az
+        if hypot(gx, gy, gz) < PLAUSIBLE_RATE_RADPS and hypot(ax, ay, az) < PLAUSIBLE_FORCE_MPS2:
+            whole_ns = stamp_ns
+        elif mended := self._mended((gx, gy, gz, ax, ay, az), stamp_ns):
+            (gx, gy, gz, ax, ay, az), whole_ns = mended, self._whole_ns
         else:
-            self._whole_ns = stamp_ns
+            lost = "acceleration" if hypot(gx, gy, gz) < MOST_RATE else "angular velocity"
+            return self._refuse(stamp_ns, lost)
         self._last = (gx, gy, gz, ax, ay, az)
-        if not self._is_plain:
-            if not (turned := self._in_base(self._last, sample.orientation_xyzw)):
+        if self._adds_gravity:
+            given = sample.orientation_xyzw
+            if given is None or not (attitude := rotations.unit(given)):
                 return self._refuse(stamp_ns, "orientation, which imu.gravity_removed needs")
-            gx, gy, gz, ax, ay, az = turned
+            x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
+            ax, ay, az = ax + x, ay + y, az + z
+        self._whole_ns = whole_ns
+        if self._mat_base_imu:
+            a, b, c, d, e, f, g, h, i = self._mat_base_imu
+            gx, gy, gz, ax, ay, az = (
+                a * gx + b * gy + c * gz, d * gx + e * gy + f * gz, g * gx + h * gy + i * gz,
+                a * ax + b * ay + c * az, d * ax + e * ay + f * az, g * ax + h * ay + i * az,
+            )  # fmt: skip
         if self._incomplete:
             self._incomplete = False
             self._ledger.clear("imu_incomplete", "imu")
@@ -86,22 +97,8 @@ class ImuIntake:
                 value if abs(value) < limit else last
                 for value, last, limit in zip(values, self._last, limits, strict=True)
             )
-        finite = math.hypot(*values[:3]) < MOST_RATE and math.hypot(*values[3:]) < MOST_FORCE
+        finite = hypot(*values[:3]) < MOST_RATE and hypot(*values[3:]) < MOST_FORCE
         return values if finite else ()
-
-    def _in_base(self, values: tuple[float, ...], orientation: Vector | None) -> tuple[float, ...]:
-        settings = self._rig.settings
-        gx, gy, gz, ax, ay, az = values
-        kx, ky, kz = settings.imu_gyro_scale
-        gyro = (kx * gx, ky * gy, kz * gz)
-        kx, ky, kz = settings.imu_accel_scale
-        accel = (kx * ax, ky * ay, kz * az)
-        if settings.imu_gravity_removed:
-            if orientation is None or not (attitude := rotations.unit(orientation)):
-                return ()
-            x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
-            accel = (accel[0] + x, accel[1] + y, accel[2] + z)
-        return rotations.rotate(self._mount, gyro) + rotations.rotate(self._mount, accel)
 
     def _refuse(self, stamp_ns: int, lost: str) -> str:
         self._whole_ns = self._whole_ns or stamp_ns

@@ -109,6 +109,20 @@ def test_rates_in_degrees_are_named(model, vehicle):
     assert_as_good_as_fixes_alone(result)
 
 
+def test_units_that_are_mended_give_the_track_of_si_units(model):
+    """In deg/s, a brisk turn looks like a glitch until it is scaled."""
+    scenario = scene(motions.spin(90, drive_first=False), 10)
+    faults = scaled("gyro_radps", 180 / math.pi), scaled("accel_mps2", 100)
+    mend = {"imu_gyro_scale": (math.pi / 180,) * 3, "imu_accel_scale": (0.01,) * 3}
+    result, usual = run(scenario, *faults, model=model, **mend), run(scenario, model=model)
+    assert result.estimates[-1].values == pytest.approx(usual.estimates[-1].values, abs=1e-6)
+
+
+def test_gravity_that_cannot_be_put_back_is_named():
+    result = run(scene(None, 5), imu_gravity_removed=True)
+    result.once("imu_incomplete", "orientation", "imu.gravity_removed")
+
+
 @pytest.mark.parametrize(
     ("vehicle", "axis"),
     [("car", 2), ("generic", 2), ("multirotor", 0), ("multirotor", 1), ("multirotor", 2)],
