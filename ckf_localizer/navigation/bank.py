@@ -186,7 +186,7 @@ def _absorb(kept: Filter, other: Filter) -> None:
     share, apart = ratio / (1 + ratio), wrap(other.yaw - kept.yaw)
     wider = share * (other.sigma(YAW) ** 2 - kept.sigma(YAW) ** 2 + (1 - share) * apart**2)
     slopes = kept.regression(YAW)
-    kept.change(
+    kept.revise(
         tuple((state, None, slope * share * apart) for state, slope in slopes),
         (tuple((state, slope * math.sqrt(max(wider, 0.0))) for state, slope in slopes),),
     )

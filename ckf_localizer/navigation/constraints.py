@@ -83,7 +83,7 @@ class Standstill(Rewindable):
         self.quiet_ns = stamp_ns
         bank.predict(stamp_ns)
         noise = (STILL_SIGMA_MPS,) * 3
-        if bank.test(Reading.STATES, ZERO, noise, (VELOCITY,)) > 9.0:
+        if bank.test(Reading.VELOCITY_BASE, ZERO, noise) > 9.0:
             return False
         rate_noise = (max(gyro_unrest, 2e-4),) * 3
         if bank.test(Reading.RATE_AT_REST, mean[:3], rate_noise) > rig.gates[3]:
@@ -95,7 +95,7 @@ class Standstill(Rewindable):
         bank.fuse(weight=0.0)
         if self.may_glide and self.anchor:
             return False
-        bank.test(Reading.STATES, ZERO, noise, (VELOCITY,))
+        bank.test(Reading.VELOCITY_BASE, ZERO, noise)
         bank.fuse(weight=0.0)
         return True
 

@@ -22,7 +22,6 @@ from .events import (
 from .fixes import FixAid
 from .imu_checks import GravityCheck, Trial
 from .levelling import LEVELLING_NS, level
-from .models import UNBIASED_TILT_SIGMA_RAD
 from .orientation import OrientationAid
 from .rig import Rewindable, Rig
 
@@ -230,8 +229,8 @@ class Fusion(Rewindable):
 
 
 def driven_view(rig: Rig) -> Numbers:
-    unbiased = rig.settings.model != "inertial"
-    return (*rig.geometry.imu_to_base_m, 0.0, unbiased * UNBIASED_TILT_SIGMA_RAD**2, 0.0, 1e-8)
+    """For `mixed_estimate`: a driven filter holds all but the way to base_link."""
+    return (*rig.geometry.imu_to_base_m, 0.0, 0.0, 0.0, 1e-8)
 
 
 _PARTS = (

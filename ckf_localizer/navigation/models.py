@@ -18,13 +18,12 @@ DRIVEN_STEP, DRIVEN_LEVELS, DRIVEN_ODDS = 2.5, range(-2, 4), -2.0
 
 GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE = 0.4, 0.15  # most of it averages out
 GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that have no state
-UNBIASED_TILT_SIGMA_RAD = 0.015  # the tilt that an accelerometer bias passes for
 ORIENTATION_TILT_SIGMA_RAD, ORIENTATION_TIME_S = 0.015, 20.0
 ORIENTATION_YAW_WALK = 0.02  # rad/√s
 
 # What a consumer IMU, bolted on by hand, may be off by; and how fast that wanders, per √s.
 GYRO_BIAS_SIGMA_RADPS = 0.01
-ACCEL_BIAS_SIGMA_MPS2 = (0.15, 0.15, 0.3)
+ACCEL_BIAS_SIGMA_MPS2 = (0.1, 0.1, 0.3)
 SKEW_SIGMA_S, SKEW_WALK = 0.05, 3e-4
 MOUNT_SIGMA_RAD, MOUNT_WALK = 0.06, 1e-4
 WHEEL_SCALE_SIGMA, WHEEL_SCALE_WALK = 0.03, 3e-4
@@ -146,11 +145,8 @@ class Models:
     def _sensor_sigmas(self, has_orientation: bool, gyro_doubt: float) -> dict[int, float]:
         vehicle = self.rig.vehicle
         sigmas = _each(core.GYRO_BIAS, (GYRO_BIAS_SIGMA_RADPS * gyro_doubt,) * 3)
-        sigmas[core.SKEW] = SKEW_SIGMA_S
-        if self.rig.settings.model == "inertial":
-            sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2)
-        else:
-            sigmas[core.ACCEL_BIAS + 2] = ACCEL_BIAS_SIGMA_MPS2[2]
+        sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2) | {core.SKEW: SKEW_SIGMA_S}
+        if self.rig.settings.model != "inertial":
             sigmas[core.TURN_RATE] = TURN_RATE_SIGMA_RADPS
         if vehicle.wheeled:
             sigmas |= _each(core.MOUNT, (MOUNT_SIGMA_RAD,) * 2) | {core.AXLE: vehicle.axle_m}

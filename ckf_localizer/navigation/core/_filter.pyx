@@ -157,10 +157,16 @@ cdef class Filter:
         """Change the state at one instant, in a way that the smoother can follow.
 
         Each term (target, source, factor) adds factor × source to target, or just the factor if the
-        source is None. Each noise is one new independent error,
-        as pairs of a state and its standard deviation there.
+        source is None. Each noise is one new independent error, as pairs of a state and its
+        standard deviation there.
         """
         self.take((terms, noises))
+
+    def revise(self, tuple terms=(), tuple noises=()):
+        """As `change`, but of what is believed and not of the state: the past is revised with it."""
+        trail = self.trail
+        self.take((terms, noises))
+        self.trail = trail
 
     def test(self, int reading, tuple values, tuple noise_root, tuple inputs=()):
         """Set a measurement beside its prediction, and return the squared Mahalanobis distance.

@@ -76,6 +76,17 @@ cdef void shift_mean(Belief* belief, const double* shift) noexcept:
     belief.attitude = normalised(compose(attitude_error(error), belief.attitude))
     belief.force = rotate(attitude_error(error), belief.force)
     turn_tilt_columns(belief.root, n, tilt, error.z)
+    follow_velocity(belief.root, n, tilt, load(shift + tilt + 3))
+
+
+cdef void follow_velocity(double* root, int n, int tilt, Vec shift) noexcept:
+    """A wrong yaw turns the corrected velocity, not the old one; else wheels would fake yaw."""
+    cdef int k
+    cdef double* row
+    for k in range(tilt + 3):
+        row = root + k * n + tilt
+        row[3] -= row[2] * shift.y
+        row[4] += row[2] * shift.x
 
 
 cdef void turn_tilt_columns(double* root, int n, int tilt, double yaw) noexcept:

@@ -11,13 +11,14 @@ cpdef enum Reading:
     YAW_ERROR = 7  # Inputs: a direction in base axes; its measured yaw
     ORIENTATION = 8  # our attitude less the IMU's own, as ATTITUDE. Inputs: that quaternion
     RATE_AT_REST = 9  # what the gyro reads: its bias and the Earth's rate
-    STATES = 10  # Inputs: the first state; as many follow as there are values
+    VELOCITY_BASE = 10
+    STATES = 11  # Inputs: the first state; as many follow as there are values
 
 cdef enum:
     MAX_READING = 3
     MAX_INPUTS = 4
 
-READING_SIZES = (2, 1, 2, 1, 2, 1, 1, 1, 3, 3)
+READING_SIZES = (2, 1, 2, 1, 2, 1, 1, 1, 3, 3, 3)
 
 
 cdef void prepare_inputs(const Belief* belief, int reading, double* inputs) noexcept:
@@ -49,6 +50,13 @@ cdef inline Vec turned(const double* x, Vec v) noexcept:
     return rotate(attitude_error(load(x + ATTITUDE)), v)
 
 
+cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept:
+    """Linear in yaw, so that turning yaw and velocity together shows nothing at any point."""
+    cdef Vec sideways = cross(vec(0, 0, x[ATTITUDE + 2]), load(belief.x + VELOCITY))
+    cdef Quat tilt = from_rotation_vector(vec(x[<int> ATTITUDE], x[ATTITUDE + 1], 0))
+    return rotate(inverse(compose(tilt, belief.attitude)), sub(load(x + VELOCITY), sideways))
+
+
 cdef void read(
     const Belief* belief, int reading, int m, const double* inputs, const double* x, double* out
 ) noexcept:
@@ -62,8 +70,7 @@ cdef void read(
         v = add_times(v, vec(belief.force.x, belief.force.y, 0), x[<int> SKEW])
         store(full, add(v, turned(x, load(inputs))))
     elif reading == SIDE_SLIP or reading == WHEEL:
-        v = rotate(inverse(compose(attitude_error(load(x + ATTITUDE)), belief.attitude)), v)
-        v = add(v, load(inputs))
+        v = add(velocity_in_base(belief, x), load(inputs))
         v = add(v, cross(v, vec(0, x[<int> MOUNT], x[MOUNT + 1])))
         if reading == WHEEL:
             full[0] = v.x * (1 + x[<int> WHEEL_SCALE])
@@ -78,6 +85,8 @@ cdef void read(
         store(full, v)
     elif reading == RATE_AT_REST:
         store(full, add(load(x + GYRO_BIAS), load(inputs)))
+    elif reading == VELOCITY_BASE:
+        store(full, velocity_in_base(belief, x))
     else:
         memcpy(full, x + <int> inputs[0], m * sizeof(double))
     if reading == FIX_HEIGHT or reading == VELOCITY_UP:

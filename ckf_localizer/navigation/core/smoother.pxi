@@ -51,6 +51,7 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
         angle = attitude_difference(later.attitude, predicted.attitude)
         store(difference + tilt, sub(angle, load(predicted.x + ATTITUDE)))
         turn_tilt_columns(known, n, tilt, -angle.z)
+        follow_velocity(known, n, tilt, times(load(difference + tilt + 3), -1))
     memset(shift, 0, sizeof(shift))
     memset(step.stack + n * n, 0, n * n * sizeof(double))
     for i in range(n):
