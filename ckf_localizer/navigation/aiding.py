@@ -26,7 +26,7 @@ REMEDIES = {
 
 
 class Aid(Rewindable):
-    """The pattern that each of them follows: test, gate, fuse, and be dropped if it keeps failing."""
+    """The pattern for each of them: test, gate, fuse, and be dropped if it keeps failing."""
 
     def __init__(self, rig: Rig) -> None:
         self.rig, self.gate = rig, Gate(rig)

@@ -103,7 +103,7 @@ class Bank:
         )
 
     def tend_yaws(self) -> None:
-        """Drop, merge and split the hypotheses, so that each stays narrow and all cover the truth."""
+        """Drop, merge and split hypotheses, so that each stays narrow and all cover the truth."""
         if self.aligned:
             if self.members[0].sigma(YAW) < UNALIGNED_SIGMA_RAD:
                 return

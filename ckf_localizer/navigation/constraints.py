@@ -21,7 +21,7 @@ SLIP_EVIDENCE = 0.1  # between yaws; ten misses a second are far from independen
 
 
 def hold_to_road(rig: Rig, bank: Bank) -> None:
-    """No sideways or upward speed at the axle. A skid shows as a large miss, and counts for less."""
+    """No sideways or upward speed at the axle. A skid is a large miss, and counts for less."""
     speed_sigma_mps = bank.members[0].speed[1]
     # The product of two errors is invisible to cubature points, which lie on the axes.
     hidden_mps = speed_sigma_mps * bank.members[0].sigma(YAW)

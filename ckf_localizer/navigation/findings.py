@@ -125,6 +125,10 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
         "one given, or the sign of its acceleration is reversed. The IMU is set aside.",
         "Publish its static transform, or set imu.rpy_deg: [{1:.0f}, {2:.0f}, YAW], with the yaw "
         "at which it is mounted; for the sign, imu.accel_scale: [-1.0, -1.0, -1.0]."),
+    "imu_turned": ("error",
+        "The motion shows the IMU turned by about {0}° about the vertical from the mounting given. "
+        "The IMU is set aside.",
+        "Correct its static transform, or set imu.rpy_deg: [{1}, {2}, {3}]."),
     "imu_contradicts": ("warning",
         "The fixes are predicted better without the IMU than with it, so it is set aside until "
         "it agrees again.",
@@ -132,10 +136,10 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
         "gps.delay."),
     "imu_gyro_units": ("error",
         "The gyro fits the fixes only when read as deg/s: its units are wrong. The IMU is set "
-        "aside.", "Set imu.gyro_scale: [{0:.6g}, {1:.6g}, {2:.6g}]."),
+        "aside.", "Set imu.gyro_scale: {0}."),
     "imu_gyro_sign": ("error",
-        "The gyro fits the fixes only with the sign of its {3} reversed. The IMU is set aside.",
-        "Set imu.gyro_scale: [{0:.6g}, {1:.6g}, {2:.6g}]."),
+        "The gyro fits the fixes only with the sign of its {1} reversed. The IMU is set aside.",
+        "Set imu.gyro_scale: {0}."),
     "orientation_false": ("warning",
         "The IMU's orientation contradicts its own {0}, by {1:.0f}°, and is dropped.",
         "Correct the driver, or set imu.orientation: ignore."),

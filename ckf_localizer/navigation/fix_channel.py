@@ -21,6 +21,7 @@ RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another 
 RELEARNED = 1.15
 LEAST_JUMP_SIGMA_M = 0.15  # decimetres are the stamps' jitter or our own error, not multipath
 LARGE_JUMP_M = 8.0
+EARLY_MISS_M = 30.0  # a velocity taken from a few understated fixes can miss by this much
 HARDEST_ACCEL_MPS2 = 6.0
 STRAINED = 9.0  # squared sigmas of drift, for each axis
 
@@ -72,7 +73,7 @@ class FixChannel(Rewindable):
         self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
         fits = self.gate.passes(distances[0], size)
         agrees = fits or self._is_within_reason(tracks, part, distances)
-        if not (fits or self.noise.is_settled()) and math.hypot(*self.residual_m) < LARGE_JUMP_M:
+        if not (fits or self.noise.is_settled()) and math.hypot(*self.residual_m) < EARLY_MISS_M:
             # So early, the stated error may be what is wrong.
             noise = tuple([value * math.sqrt(distances[0] / size) for value in noise])
             self._test(tracks, part, noise, 0.0)
@@ -143,7 +144,7 @@ class FixChannel(Rewindable):
         )
 
     def _widen(self, tracks: Tracks, part: Part, noise: Numbers) -> None:
-        """Make room for the fix in each bank that it surprises: partly position, partly velocity."""
+        """Make room for the fix in each bank that it surprises, in position and in velocity."""
         for bank, distance in zip(tracks.active, self._test(tracks, part, noise, 0.0), strict=True):
             if not self.gate.passes(distance, len(self.axes)):
                 along = list(zip(self.axes, bank.members[0].residual, strict=True))
@@ -157,7 +158,7 @@ class FixChannel(Rewindable):
         self._test(tracks, part, noise, 0.0)
 
     def _ease_strain(self, tracks: Tracks) -> None:
-        """A drift far beyond its own sigma means that the track is leaving the fixes. Pull it back."""
+        """A drift far beyond its sigma means that the track is leaving the fixes. Pull it back."""
         sigma_m = tracks.models.drift_sigma_m[self.axes[0]]
         most_m = max(sigma_m, LEAST_JUMP_SIGMA_M) * math.sqrt(STRAINED * len(self.axes))
         for bank in tracks.active:

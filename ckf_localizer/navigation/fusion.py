@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from .accel_checks import ForwardCheck, GravityCheck
 from .aiding import HeadingAid, VelocityAid, WheelAid
 from .bank import Bank
 from .constraints import Standstill, hold_to_road, liken_gyro_axes, prefer_forward
@@ -20,10 +21,10 @@ from .events import (
     WheelEvent,
 )
 from .fixes import FixAid
-from .imu_checks import GravityCheck, Trial
 from .levelling import LEVELLING_NS, level
 from .orientation import OrientationAid
 from .rig import Rewindable, Rig
+from .trial import Trial
 
 LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
 LOST_TILT_SIGMA_RAD = 0.5
@@ -40,7 +41,8 @@ class Fusion(Rewindable):
         self.tracks = self.fixes.begin(first)
         self.velocity, self.wheel, self.heading = VelocityAid(rig), WheelAid(rig), HeadingAid(rig)
         self.orientation, self.standstill = OrientationAid(rig), Standstill(rig)
-        self.gravity, self.trial, self.course = GravityCheck(rig), Trial(rig), Course(rig)
+        self.gravity, self.forward, self.trial = GravityCheck(rig), ForwardCheck(rig), Trial(rig)
+        self.course = Course(rig)
         self.tick: Tick | None = None
         self.checked_ns = 0
         self.is_lost = self.uses_imu = False
@@ -75,12 +77,16 @@ class Fusion(Rewindable):
             members = members[:1]
         return mixed_estimate(members, stamp_ns, self.view)
 
+    @property
+    def _imu_is_convicted(self) -> bool:
+        return self.trial.convicted or self.forward.is_turned
+
     def _measure(self, event: Event) -> str:
         tracks = self.tracks
         if isinstance(event, FixEvent):
             outcome = self.fixes.fuse(tracks, event)
             plane = self.fixes.plane
-            if plane.log_likelihoods:
+            if plane.log_likelihoods and plane.noise.is_settled():
                 harm = 1 / (1 + (HARMLESS * event.plane.sigma_m) ** 2 / plane.variance_m2[0])
                 self.trial.weigh(
                     tracks, event.stamp_ns, plane.log_likelihoods, harm, self._start_rival
@@ -88,6 +94,8 @@ class Fusion(Rewindable):
             if outcome == "fused":
                 white_m = plane.white_sigma_m(event.plane)
                 self.standstill.watch(tracks, event.stamp_ns, event.plane.values_m, white_m)
+                if self.wheel.forward_mps >= 0:
+                    self.forward.watch(tracks, event.stamp_ns)
             if not tracks.imu_is_trusted and self.heading.latest:
                 self.heading.doubted = True
             for bank in tracks.active:
@@ -166,24 +174,30 @@ class Fusion(Rewindable):
         """Start the driven filter when the IMU allows it, and end it when it is beyond help."""
         tracks, driven = self.tracks, self.tracks.driven
         self.checked_ns = stamp_ns
-        allowed = self.gravity.allows(stamp_ns, driven and driven.members[0].attitude_xyzw)
+        allowed = self.gravity.allows(stamp_ns, driven.members[0].attitude_xyzw if driven else None)
         if driven is None:
             settled = self.rig.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
-            if allowed and settled and tracks.imu_is_present and not self.trial.convicted:
+            if allowed and settled and tracks.imu_is_present and not self._imu_is_convicted:
                 tracks.replace_driven(self._start_driven(stamp_ns))
         elif not allowed:
             self._end_driven("the accelerometer stopped showing gravity")
-        elif not driven.tilt_sigma() < LOST_TILT_SIGMA_RAD:
+        elif self.forward.is_turned:
+            tracks.replace_driven(None)
+            self.trial.acquit()
+            self.course = Course(self.rig)  # the yaw that it remembers is the IMU's
+        elif not (
+            driven.tilt_sigma() < LOST_TILT_SIGMA_RAD or self.trial.takes_up_loss(tracks, stamp_ns)
+        ):
             self._end_driven("roll and pitch had become unknown")
 
     def _start_rival(self, mend: Numbers) -> Bank | None:
         return self._level(0.0, mend)
 
     def _start_driven(self, stamp_ns: int) -> Bank | None:
-        orientation = self.tick and self.tick.orientation_enu
+        orientation = self.tick.orientation_enu if self.tick else None
         if self.orientation.is_false or self.orientation.yaw_is_false:
             orientation = None
-        hint_rad = orientation and self.orientation.yaw_map(self.tracks, orientation)
+        hint_rad = self.orientation.yaw_map(self.tracks, orientation) if orientation else None
         told = self.course.told(stamp_ns)
         self.tracks.coasting.predict(stamp_ns)
         bank = self._level(hint_rad or 0.0, None)
@@ -214,7 +228,7 @@ class Fusion(Rewindable):
             self.course.follow(leader, wheel.forward_mps if fresh else None)
             self.view = self.course.view(stamp_ns)
             starting = tracks.imu_is_present and not (
-                tracks.driven or self.gravity.code or self.trial.convicted
+                tracks.driven or self.gravity.code or self._imu_is_convicted
             )
             self.status, self.uses_imu = "aligning" if starting else "fixes_only", starting
         else:
@@ -235,5 +249,5 @@ def driven_view(rig: Rig) -> Numbers:
 
 _PARTS = (
     "tracks", "fixes", "velocity", "wheel", "heading", "orientation", "standstill", "gravity",
-    "trial", "course",
+    "forward", "trial", "course",
 )  # fmt: skip

@@ -18,9 +18,9 @@ ORIENTED = replace(IMU, orientation_sigma_deg=0.3)
 ROUTES = {"car": motions.town_drive(), "multirotor": motions.circles()}
 
 
-def scaled(field, factors, begin_s=-math.inf):
+def scaled(field, factors, *span_s):
     return edit(
-        ImuSample, lambda s: {field: tuple(np.multiply(getattr(s, field), factors))}, begin_s
+        ImuSample, lambda s: {field: tuple(np.multiply(getattr(s, field), factors))}, *span_s
     )
 
 
@@ -40,10 +40,15 @@ def turned(**degrees):
     return edit(ImuSample, change)
 
 
+def remedies(finding, parameter):
+    """The values that the finding tells the user to try."""
+    found = re.search(re.escape(parameter) + r": (\[.*?\])(?:, or else (\[.*?\]))?", finding.remedy)
+    return [tuple(json.loads(each.replace("YAW", "0"))) for each in found.groups() if each]
+
+
 def remedy(finding, parameter):
-    """The value that the finding tells the user to set."""
-    listed = re.search(re.escape(parameter) + r": (\[.*?\])", finding.remedy)[1]
-    return tuple(json.loads(listed.replace("YAW", "0")))
+    (only,) = remedies(finding, parameter)
+    return only
 
 
 def assert_as_good_as_fixes_alone(result, begin_s=2.0):
@@ -75,6 +80,32 @@ def test_a_mounting_that_is_not_given_is_named(model, vehicle, rpy_deg):
     assert up_imu[0] @ up_imu[1] > 0.99
     assert result.statuses(5) == {"fixes_only"}
     assert_as_good_as_fixes_alone(result)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "route"), [("car", motions.town_drive()), ("fixed_wing", motions.fixed_wing())]
+)
+@pytest.mark.parametrize("yaw_deg", [180, -90])
+def test_an_imu_turned_about_the_vertical_is_named(model, vehicle, route, yaw_deg):
+    scenario = scene(route, 100, imu=replace(IMU, rpy_deg=(0, 0, yaw_deg)), tf_static=False)
+    result = run(scenario, model=model, vehicle=vehicle)
+    assert remedy(result.once("imu_turned", "set aside"), "imu.rpy_deg") == (0, 0, yaw_deg)
+    assert result.statuses(80) == {"fixes_only"}
+    assert np.median(abs(result.errors.between(80, 88).yaw_deg)) < 15
+
+
+def test_manoeuvres_do_not_change_the_cause_that_is_named():
+    """In g, a steep turn reads 2: as if gravity were removed, not as if the units were wrong."""
+    faults = scaled("accel_mps2", 1 / 9.81), scaled("accel_mps2", 2, 20, 28)
+    assert run(scene(motions.fixed_wing(), 40), *faults).warnings == ["imu_accel_units"]
+
+
+def test_rates_in_degrees_that_shake_the_filter_apart_are_named(model):
+    """On a lively multirotor, roll and pitch are lost faster than the fixes can judge the IMU."""
+    shaking = scene(motions.circles(), 60, imu=replace(IMU, gyro_noise=0.02))
+    result = run(shaking, scaled("gyro_radps", 180 / math.pi), model=model, vehicle="multirotor")
+    result.once("imu_gyro_units", "deg/s")
+    assert result.warnings.count("realigned") <= 1
 
 
 @pytest.mark.parametrize("vehicle", ROUTES)
@@ -131,7 +162,8 @@ def test_a_gyro_axis_with_the_wrong_sign_is_named(model, vehicle, axis):
     signs = tuple(-1 if k == axis else 1 for k in range(3))
     scenario = scene(ROUTES.get(vehicle), 100)
     result = run(scenario, scaled("gyro_radps", signs), model=model, vehicle=vehicle)
-    assert remedy(result.once("imu_gyro_sign", f"{'xyz'[axis]} axis"), "imu.gyro_scale") == signs
+    advised = remedies(result.once("imu_gyro_sign", f"{'xyz'[axis]} axis"), "imu.gyro_scale")
+    assert signs in advised and len(advised) <= (1 if axis == 2 else 2)
     assert_as_good_as_fixes_alone(result)
 
 

@@ -86,6 +86,22 @@ def test_play_drives_the_node(request, rig):
 
 
 @pytest.mark.live
+def test_play_reaches_a_set_up_in_a_namespace(request, rig):
+    """As replay.launch.py starts it: the bag's topics are not those that the set-up names."""
+    from nav_msgs.msg import Odometry
+    from tf2_msgs.msg import TFMessage
+
+    setup = request.config.rootpath / "config" / "mavros.yaml"
+    rig.launch({"use_sim_time": True}, "--params-file", setup, "-r", "__ns:=/r1")
+    odometry = rig.listen(Odometry, "r1/odometry/filtered")
+    static = rig.listen(TFMessage, "r1/tf_static", latched=True)
+    options = ["--params", setup, "--namespace", "r1", "--namespaced-tf", "--wait", 40]
+    player = rig.run("ckf_localizer", "play", bag_path(request, "kitti_like"), *options)
+    rig.wait_for(lambda: odometry.raw or player.popen.poll() is not None, "odometry")
+    assert odometry.raw and static.raw
+
+
+@pytest.mark.live
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

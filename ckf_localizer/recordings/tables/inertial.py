@@ -23,7 +23,7 @@ def imu_series(
     """`sheets` is by group: gyro, accel, gravity. `si` says that unstated units are SI."""
     found = {group: _vectors(sheet, group, si) for group, sheet in sheets.items()}
     found = {group: pair for group, pair in found.items() if len(pair[0])}
-    used = [group for group in ("accel", "gyro") if group in found]
+    used: list[str] = [group for group in ("accel", "gyro") if group in found]
     if len(used) == 1:
         lacking, name = ("gyro", "gyroscope") if used == ["accel"] else ("accel", "accelerometer")
         recording.note(

@@ -127,7 +127,7 @@ def far_offsets_s(imu: Imu, fixes: Series, reading: Reading) -> list[float]:
     spans_s = [(t_s[0], t_s[-1]) if len(t_s) else (0, 0) for t_s in (imu.t_s, fixes.t_s)]
     if not all(20 < end_s - begin_s < 86_400 for begin_s, end_s in spans_s):
         return []
-    imu_s, fix_s = (np.arange(*span, step_s) for span in spans_s)
+    imu_s, fix_s = (np.arange(begin_s, end_s, step_s) for begin_s, end_s in spans_s)
     gyro, accel = imu.means(imu_s)
     force = Path.integrated(imu_s, gyro * reading.gyro_factors, accel).force_level_mps2
     places = at(fix_s, fixes.t_s, fixes.values)

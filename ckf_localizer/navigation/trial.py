@@ -1,4 +1,4 @@
-"""Whether the IMU can be right: by gravity, and by the fixes."""
+"""Whether the IMU can be right, as the fixes judge it; and if not, what would mend its gyro."""
 
 from __future__ import annotations
 
@@ -11,15 +11,11 @@ from .events import Numbers
 from .rig import Rewindable, Rig
 from .tracks import Tracks
 
-GRAVITY_MPS2 = 9.80665
-GRAVITY_CODES = ("imu_accel_units", "imu_no_gravity", "imu_mounting")
-GRAVITY_WINDOW_NS = 3 * 10**9
-MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more than any curve gives
-
 # Log odds, summed over fixes.
 SUSPECT, MOST_SUSPICION, PROVEN, DECISIVE, MOST_PER_FIX = 12.0, 25.0, 10.0, 20.0, 6.0
 ALLOWANCE_PER_S = 1.0  # coasting bends more easily to an error of the fixes, and gains this by it
-TRIAL_NS = 90 * 10**9
+TRIAL_NS, RELAPSE_NS = 90 * 10**9, 30 * 10**9
+ODD_LEVEL, ODD_UNREST_RADPS = 2, 3.0  # of noise, and of turning to and fro: worth an audit
 AFRESH = "afresh"
 MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own frame
     AFRESH: (1.0, 1.0, 1.0),
@@ -31,72 +27,20 @@ MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own fr
 }
 
 
-class GravityCheck(Rewindable):
-    """Whatever a vehicle does, its mean specific force is near g and points up in its own axes."""
-
-    def __init__(self, rig: Rig) -> None:
-        self.rig = rig
-        self.code = ""  # what has been reported
-        self.wrong_since_ns = 0
-
-    def allows(self, stamp_ns: int, attitude: Numbers | None) -> bool:
-        """`attitude` is the running filter's: if the gyro took it there, upside down is right."""
-        mean, running = self.rig.imu.mean(stamp_ns - GRAVITY_WINDOW_NS, stamp_ns), bool(attitude)
-        code, values = self._diagnose(mean[3:], attitude) if mean else ("", ())
-        if code != self.code and self.code:
-            self.rig.clear(self.code, "imu")
-            self.code = ""
-        if not code:
-            self.wrong_since_ns = 0
-            return mean is not None
-        self.wrong_since_ns = self.wrong_since_ns or stamp_ns
-        if not self.code and stamp_ns - self.wrong_since_ns >= 10**9:
-            self.code = code
-            self.rig.report(code, "imu", *values)
-        return running and not self.code
-
-    def _diagnose(
-        self, force_base: Numbers, attitude: Numbers | None
-    ) -> tuple[str, tuple[object, ...]]:
-        running = attitude is not None
-        size = math.hypot(*force_base)
-        upright = force_base[2] > size * math.cos(MOST_TILT_RAD)
-        scale = abs(self.rig.settings.imu_accel_scale[2])
-        if size < 0.4 * GRAVITY_MPS2:
-            if running and size > 0.15 * GRAVITY_MPS2:  # a tumble or a dive averages out like this
-                return "", ()
-            if 0.85 < size < 1.6 and abs(force_base[2]) > 0.8 * size:
-                return "imu_accel_units", (size, " (g, it seems)", scale * GRAVITY_MPS2)
-            return "imu_no_gravity", (size,)
-        if size > (20 if running else 6) * GRAVITY_MPS2:
-            return "imu_accel_units", (size, "", scale * GRAVITY_MPS2 / size)
-        if upright or (attitude and rotations.rotate(attitude, force_base)[2] > -0.5 * size):
-            return "", ()
-        axis = max(range(3), key=lambda k: abs(force_base[k]))
-        mount = self.rig.geometry.mounts["imu"].rotation
-        tilt = rotations.tilt_of(rotations.rotate(rotations.inverse(mount), force_base))
-        name = ("+" if force_base[axis] > 0 else "-") + "xyz"[axis]
-        return "imu_mounting", (name, *(_tidy_deg(angle) for angle in tilt))
-
-
-def _tidy_deg(angle_rad: float) -> int:
-    """Mountings are mostly square; a few degrees off that is the ground, or the motion."""
-    degrees = math.degrees(angle_rad)
-    square = 90 * round(degrees / 90)
-    return (180 if square == -180 else square) if abs(degrees - square) < 15 else round(degrees)
-
-
 class Trial(Rewindable):
     """Sets the IMU aside while coasting predicts the fixes better, and looks for the cause.
 
     The suspect filter runs on beside rivals that start afresh, each with one mend of the gyro.
+    Where fixes are too smooth to raise suspicion, an IMU that behaves oddly gets an audit: the
+    same rivals run, but it stays in use unless one of them wins by twice the margin.
     """
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
         self.suspicion = self.credit = 0.0
         self.scores: dict[str, float] = {}  # of each rival, and of "" for the suspect
-        self.began_ns = self.weighed_ns = 0
+        self.began_ns = self.weighed_ns = self.lost_ns = self.next_audit_ns = 0
+        self.audits = 0
         self.convicted = False
 
     def weigh(
@@ -123,12 +67,38 @@ class Trial(Rewindable):
             leads = zip(("", *tracks.rivals), (driven, *others), strict=True)
             self.scores = {name: self.scores[name] + _limited(ll - coasting) for name, ll in leads}
             self._decide(tracks, stamp_ns)
-        elif self.suspicion > SUSPECT:
+        elif self.suspicion > SUSPECT or self._calls_for_audit(tracks.driven, stamp_ns):
             banks = {name: start(self._in_base(factors)) for name, factors in MENDS.items()}
             tracks.rivals = {name: bank for name, bank in banks.items() if bank}
             self.scores, self.began_ns = dict.fromkeys(("", *tracks.rivals), 0.0), stamp_ns
         elif tracks.imu_is_trusted:
             return
+        self._follow_suspicion(tracks)
+
+    def takes_up_loss(self, tracks: Tracks, stamp_ns: int) -> bool:
+        """Roll and pitch are lost. True if that is soon after the last time: the IMU's fault."""
+        relapse, self.lost_ns = stamp_ns - self.lost_ns < RELAPSE_NS, stamp_ns
+        if relapse:
+            self.suspicion = MOST_SUSPICION
+            self._follow_suspicion(tracks)
+        return relapse
+
+    def acquit(self) -> None:
+        self.suspicion = self.credit = 0.0
+        self.rig.clear("imu_contradicts", "imu")
+
+    def _calls_for_audit(self, driven: Bank, stamp_ns: int) -> bool:
+        if stamp_ns < self.next_audit_ns:
+            return False
+        self.next_audit_ns = stamp_ns + 10**9
+        unrest_radps = self.rig.imu.unrest(stamp_ns, 10**8, 10)[0]
+        if driven.members[0].level < ODD_LEVEL and not ODD_UNREST_RADPS < unrest_radps < math.inf:
+            return False
+        self.audits += 1
+        self.next_audit_ns = stamp_ns + TRIAL_NS * 4 ** (self.audits - 1)  # they are not cheap
+        return True
+
+    def _follow_suspicion(self, tracks: Tracks) -> None:
         if tracks.imu_is_trusted and self.suspicion > SUSPECT:
             tracks.imu_is_trusted = False
             self.rig.report("imu_contradicts", "imu")
@@ -137,23 +107,20 @@ class Trial(Rewindable):
             self.rig.clear("imu_contradicts", "imu")
         tracks.regroup()
 
-    def acquit(self) -> None:
-        self.suspicion = self.credit = 0.0
-        self.rig.clear("imu_contradicts", "imu")
-
     def _decide(self, tracks: Tracks, stamp_ns: int) -> None:
         scores = self.scores
         best = max(scores, key=scores.__getitem__)
         unmended = max(scores[""], scores.get(AFRESH, -math.inf))
         late = stamp_ns - self.began_ns > TRIAL_NS
-        if best not in ("", AFRESH) and scores[best] > max(unmended + DECISIVE, 0.0):
+        margin = 2 * DECISIVE if tracks.imu_is_trusted else DECISIVE
+        if best not in ("", AFRESH) and scores[best] > max(unmended + margin, 0.0):
             # To a multirotor, a reversed x looks much like a reversed y at the opposite yaw.
             twin = {"x axis": "y axis", "y axis": "x axis"}.get(best, "")
             if not twin or scores[best] > scores.get(twin, -math.inf) + PROVEN:
                 self._convict(tracks, best, "")
             elif late or scores[best] > unmended + 10 * DECISIVE:
-                self._convict(tracks, best, f" (or else of its {twin})")
-        elif scores.get(AFRESH, -math.inf) > max(scores[""] + DECISIVE, PROVEN) or (
+                self._convict(tracks, best, twin)
+        elif scores.get(AFRESH, -math.inf) > max(scores[""] + margin, PROVEN) or (
             late and AFRESH in scores and scores[AFRESH] > scores[""] and self.suspicion > SUSPECT
         ):
             rivals = dict(tracks.rivals)
@@ -169,24 +136,28 @@ class Trial(Rewindable):
             tracks.rivals = {
                 name: bank
                 for name, bank in tracks.rivals.items()
-                if not late and scores[name] > scores[best] - 2 * DECISIVE
+                if not late and scores[name] > scores[best] - margin - DECISIVE
             }
             self.scores = {name: scores[name] for name in ("", *tracks.rivals)}
 
-    def _convict(self, tracks: Tracks, mend: str, doubt: str) -> None:
+    def _convict(self, tracks: Tracks, mend: str, twin: str) -> None:
         # Where reversing z alone fits as well as reversing all, the motion was flat: say the less.
         if (
             mend == "three axes"
             and self.scores.get("z axis", -math.inf) > self.scores[mend] - PROVEN
         ):
             mend = "z axis"
-        scale = [a * b for a, b in zip(self.rig.settings.imu_gyro_scale, MENDS[mend], strict=True)]
-        self.rig.report(
-            "imu_gyro_units" if mend == "deg/s" else "imu_gyro_sign", "imu", *scale, mend + doubt
-        )
+        code = "imu_gyro_units" if mend == "deg/s" else "imu_gyro_sign"
+        mends = [mend, twin] if twin else [mend]
+        scales = ", or else ".join(map(self._scale, mends))
+        self.rig.report(code, "imu", scales, " or else its ".join(mends))
         tracks.replace_driven(None)
         self.acquit()
         self.convicted = True
+
+    def _scale(self, mend: str) -> str:
+        pairs = zip(self.rig.settings.imu_gyro_scale, MENDS[mend], strict=True)
+        return str([float(f"{given * factor:.6g}") for given, factor in pairs])
 
     def _in_base(self, factors: Numbers) -> Numbers:
         """Each base axis takes the factor of the IMU axis nearest to it."""
