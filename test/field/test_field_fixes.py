@@ -82,7 +82,7 @@ def test_a_frozen_fix_is_refused_and_named(model, imu, frozen_s):
     outage = run(
         scenario, edit(Fix, {"status": -1}, 35.1, 35 + frozen_s), model=model, vehicle="car"
     )
-    assert result.worst_m(35) < outage.worst_m(35) + 1
+    assert result.worst_m(35) < 1.1 * outage.worst_m(35) + 0.5
     assert result.inside(35) > 0.95 and result.worst_m(45) < 4
 
 

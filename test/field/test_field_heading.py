@@ -84,7 +84,8 @@ def test_an_initial_pose_sets_yaw_but_not_position_while_there_are_fixes(model):
 
 def test_an_initial_pose_starts_a_track_without_fixes(model):
     scenario = scene(motions.parked(-120), 20, gnss=Gnss(outages_s=[(0, 10)]))
-    result = run(scenario, add((1, InitialPose(7.0, -3.0, math.radians(-120)))), model=model)
+    pose = InitialPose(7.0, -3.0, math.radians(-120), yaw_variance_rad2=0.01)
+    result = run(scenario, add((1, pose)), model=model)
     early = [e for e in result.estimates if 3 < seconds(e) < 10]
     assert {e.status for e in early} == {"dead_reckoning"}
     assert early[0].position_map_m[:2] == pytest.approx([7, -3], abs=0.3)

@@ -31,6 +31,13 @@ class Leg:
     climb_mps: float = 0.0  # whatever the speed
 
 
+TOWN_LAP = (
+    Leg(8, 10), Leg(6, 10), Leg(5, 5), Leg(6, 5, 15), Leg(8, 12, slope_deg=3),
+    Leg(5, 12, 4), Leg(5, 12, -4), Leg(7, 6, slope_deg=-3.938), Leg(6, 6, -15), Leg(6, 11),
+    Leg(6, 11), Leg(5, 5), Leg(6, 5, 15), Leg(5, 8), Leg(6, 0), Leg(6, 0),
+)  # fmt: skip
+
+
 class Route:
     """`legs` once, then `loop` for ever; without a loop, the last leg goes on.
 
@@ -109,12 +116,7 @@ def town_drive(parked_s: float = 5.0, course_deg: float = 30.0) -> Route:
 
     It stands still for the last 6 s of each lap. With `parked_s=0` it starts at 10 m/s.
     """
-    lap = [
-        Leg(8, 10), Leg(6, 10), Leg(5, 5), Leg(6, 5, 15), Leg(8, 12, slope_deg=3),
-        Leg(5, 12, 4), Leg(5, 12, -4), Leg(7, 6, slope_deg=-3.938), Leg(6, 6, -15), Leg(6, 11),
-        Leg(6, 11), Leg(5, 5), Leg(6, 5, 15), Leg(5, 8), Leg(6, 0), Leg(6, 0),
-    ]  # fmt: skip
-    return Route([Leg(parked_s)] if parked_s else [], lap, course_deg=course_deg)
+    return Route([Leg(parked_s)] if parked_s else [], TOWN_LAP, course_deg=course_deg)
 
 
 def reversing(course_deg: float = 30.0) -> Route:
