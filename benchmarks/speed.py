@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 from filter_steps import best_steps, yardstick_step
@@ -14,7 +15,7 @@ from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 
 MODELS = {"turn_sample": "coordinated_turn", "inertial_sample": "inertial"}
 DRIVE = Scenario(motions.town_drive(), 120, imu=Imu(rate_hz=200), gnss=Gnss(rate_hz=10))
-ROUNDS = 5
+ROUNDS = 7
 
 
 def sample_time_s(stream: list, settings: Settings) -> float:
@@ -30,9 +31,9 @@ def sample_time_s(stream: list, settings: Settings) -> float:
 
 
 def sample_ratio(stream: list, settings: Settings) -> float:
-    times_s = [(sample_time_s(stream, settings), yardstick_step()) for _ in range(ROUNDS)]
-    ours_s, theirs_s = np.min(times_s, axis=0)
-    return float(ours_s / theirs_s)
+    """The median over pairs of runs, which last about as long and so meet the same load."""
+    steps = len(stream) // 2
+    return median(sample_time_s(stream, settings) / yardstick_step(steps) for _ in range(ROUNDS))
 
 
 def slowest_calls_s(stream: list, settings: Settings) -> dict[str, float]:

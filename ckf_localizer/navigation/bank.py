@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from . import core
 from .core import ATTITUDE, YAW, Filter, Reading
 from .events import Numbers
 from .rotations import wrap
@@ -14,7 +15,6 @@ YAW_SIGMA_RAD = math.pi / MAX_YAWS  # of one hypothesis
 SPLIT_SIGMA_RAD = 0.4  # wider than this, the cubature points reach around the circle
 ALIGNED_SIGMA_RAD, UNALIGNED_SIGMA_RAD = math.radians(15), math.radians(20)
 DROPPED_YAW = -12.0  # log weight
-SURPRISE_LIMIT = 10.0  # the most that one measurement may count against a member
 FREE_SIGMA = 1e3  # wide enough to make a state forget
 
 
@@ -30,8 +30,7 @@ class Bank:
         return Bank([member.copy() for member in self.members], self.aligned)
 
     def predict(self, stamp_ns: int) -> None:
-        for member in self.members:
-            member.predict(stamp_ns)
+        core.predict_members(self.members, stamp_ns)
 
     def change(
         self,
@@ -43,31 +42,14 @@ class Bank:
 
     def test(self, reading: int, values: Numbers, noise: Numbers, inputs: Numbers = ()) -> float:
         """The squared distance under the member that explains the measurement best."""
-        return min([member.test(reading, values, noise, inputs) for member in self.members])
+        return core.test_members(self.members, reading, values, noise, inputs)
 
     def fuse(self, weight: float = 1.0) -> float:
         """Fuse what was tested, and return its log likelihood. `weight` scales its evidence."""
-        members = self.members
-        best = max([member.log_likelihood for member in members])
-        for member in members:
-            member.fuse()
-        if len(members) == 1 or not weight or not math.isfinite(best):
-            return best
-        for member in members:
-            gain = member.log_likelihood - best
-            member.log_weight += weight * (gain if gain > -SURPRISE_LIMIT else -SURPRISE_LIMIT)
-        return best + self.normalise()
+        return core.fuse_members(self.members, weight)
 
-    def normalise(self) -> float:
-        members = self.members
-        total = math.log(sum([math.exp(member.log_weight) for member in members]))
-        lead = members[0].log_weight + 0.7  # a near tie must not make the attitude flicker
-        for k, member in enumerate(members):
-            if member.log_weight > lead:
-                lead = member.log_weight
-                members[0], members[k] = member, members[0]
-            member.log_weight -= total
-        return total
+    def normalise(self) -> None:
+        core.normalise_members(self.members)
 
     def try_levels(self, levels: range, odds: float, tune: Callable[[Filter], None]) -> None:
         """Keep the noise levels next to the leader's on trial, at these log odds against it.

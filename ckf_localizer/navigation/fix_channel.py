@@ -161,8 +161,9 @@ class FixChannel(Rewindable):
         """A drift far beyond its sigma means that the track is leaving the fixes. Pull it back."""
         sigma_m = tracks.models.drift_sigma_m[self.axes[0]]
         most_m = max(sigma_m, LEAST_JUMP_SIGMA_M) * math.sqrt(STRAINED * len(self.axes))
+        states = range(DRIFT + self.axes.start, DRIFT + self.axes.stop)
         for bank in tracks.active:
-            drift_m = [bank.members[0].mean(DRIFT + k) for k in self.axes]
+            drift_m = tuple(map(bank.members[0].mean, states))
             if math.hypot(*drift_m) < most_m:
                 continue
             along = list(zip(self.axes, drift_m, strict=True))
@@ -209,7 +210,8 @@ class FixChannel(Rewindable):
         )
         restated = not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED
         if not restated and 1 / RELEARNED < new_m / old_m < RELEARNED:
-            if abs(wander_m - tracks.models.wander_sigma_m[self.axes[0]]) > 0.1 * wander_m:
+            change_m2 = wander_m**2 - tracks.models.wander_sigma_m[self.axes[0]] ** 2
+            if abs(change_m2) > 0.2 * (wander_m**2 + old_m**2):
                 tracks.retune(tracks.models.with_drift(self.axes, old_m, wander_m))
             return
         restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED

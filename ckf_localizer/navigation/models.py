@@ -96,9 +96,9 @@ class Models:
     def tend(self, bank: Bank) -> None:
         """After a fix: let the evidence so far shape the bank."""
         if not bank.members[0].has(core.YAW):
-            bank.try_levels(COAST_LEVELS, COAST_ODDS, self.tune)
+            bank.try_levels(COAST_LEVELS, COAST_ODDS, self._apply_level)
         elif bank.aligned:
-            bank.try_levels(DRIVEN_LEVELS, DRIVEN_ODDS, self.tune)
+            bank.try_levels(DRIVEN_LEVELS, DRIVEN_ODDS, self._apply_level)
 
     def tune(self, member: Filter) -> None:
         settings, site = self.rig.settings, self.site
@@ -108,6 +108,16 @@ class Models:
             member.set_walk(POSITION + axis, self.wander_sigma_m[axis] * math.sqrt(2 * decay))
             member.set_walk(DRIFT + axis, sigma_m * math.sqrt(2 * decay), decay)
         member.set_walk(core.WHEEL_SCALE, WHEEL_SCALE_WALK)
+        member.set_walk(core.SKEW, SKEW_WALK)
+        member.set_walk(core.MOUNT, MOUNT_WALK)
+        tilt_walk = ORIENTATION_TILT_SIGMA_RAD * math.sqrt(2 / ORIENTATION_TIME_S)
+        for axis in range(2):
+            member.set_walk(core.ORIENTATION_ERROR + axis, tilt_walk, 1 / ORIENTATION_TIME_S)
+        member.set_walk(core.ORIENTATION_ERROR + 2, ORIENTATION_YAW_WALK)
+        self._apply_level(member)
+
+    def _apply_level(self, member: Filter) -> None:
+        settings = self.rig.settings
         if not member.has(core.YAW):
             scale = COAST_STEP**member.level
             turn = settings.motion_turn_noise * math.sqrt(scale)
@@ -122,12 +132,6 @@ class Models:
         for axis in range(3):
             member.set_walk(core.GYRO_BIAS + axis, scale * settings.imu_gyro_bias_walk)
             member.set_walk(core.ACCEL_BIAS + axis, scale * settings.imu_accel_bias_walk)
-        member.set_walk(core.SKEW, SKEW_WALK)
-        member.set_walk(core.MOUNT, MOUNT_WALK)
-        tilt_walk = ORIENTATION_TILT_SIGMA_RAD * math.sqrt(2 / ORIENTATION_TIME_S)
-        for axis in range(2):
-            member.set_walk(core.ORIENTATION_ERROR + axis, tilt_walk, 1 / ORIENTATION_TIME_S)
-        member.set_walk(core.ORIENTATION_ERROR + 2, ORIENTATION_YAW_WALK)
 
     def _begin(self, member: Filter) -> Filter:
         """So far `member` holds the antenna as the fixes see it: take their drift out."""

@@ -4,6 +4,7 @@
 
 from bisect import bisect_right
 
+cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport (
     INFINITY, M_PI, atan2, cos, exp, expm1, fabs, hypot, isfinite, log, sin, sqrt,
@@ -22,10 +23,8 @@ include "motion.pxi"
 include "sensors.pxi"
 include "output.pxi"
 
-cdef enum:
-    MAX_MEMBERS = 64
 
-
+@cython.final
 cdef class Filter:
     """`sigmas` names the estimated states, each with its first standard deviation."""
 
@@ -168,7 +167,7 @@ cdef class Filter:
         self.take((terms, noises))
         self.trail = trail
 
-    def test(self, int reading, tuple values, tuple noise_root, tuple inputs=()):
+    cpdef double test(self, int reading, tuple values, tuple noise_root, tuple inputs=()) except -1:
         """Set a measurement beside its prediction, and return the squared Mahalanobis distance.
 
         `noise_root` is one standard deviation for each value, or a whole row-major root.
@@ -218,7 +217,7 @@ cdef class Filter:
     def residual_variance(self):
         return tuple([self.tested_variance[k] for k in range(self.tested)])
 
-    def fuse(self):
+    cpdef fuse(self):
         """Update with the measurement that was tested last, unless it was not finite."""
         cdef int n = self.belief.n, m = self.tested
         cdef double shift[FULL]
@@ -290,25 +289,5 @@ cdef class Filter:
         describe(&self.belief, self.brief, &self.increment, fmax(dt, 0), view, out)
 
 
-def mixed_estimate(list members not None, int64_t stamp_ns, tuple view not None):
-    """The packed estimate of a bank of filters, whose `log_weight`s sum to one; None if broken."""
-    cdef int k, count = len(members)
-    cdef Filter member
-    cdef View seen
-    cdef double each[MAX_MEMBERS * OUT_SIZE]
-    cdef double weights[MAX_MEMBERS]
-    cdef double mixed[OUT_SIZE]
-    if not 0 < count <= MAX_MEMBERS:
-        raise ValueError(f"a bank has 1 to {MAX_MEMBERS} members")
-    read_view(view, &seen)
-    for k in range(count):
-        member = <Filter?> members[k]
-        member.describe_at(stamp_ns, &seen, each + k * OUT_SIZE)
-        weights[k] = exp(member.log_weight)
-    if count == 1:
-        return packed(each)
-    mix(each, weights, count, mixed)
-    return packed(mixed)
-
-
+include "members.pxi"
 include "smoother.pxi"
