@@ -10,7 +10,6 @@ from .events import Numbers, Part
 from .fix_noise import FixNoise
 from .reasons import FUSED
 from .rig import Rewindable, Rig
-from .rotations import ZERO
 from .trust import Gate, Verdict
 
 if TYPE_CHECKING:
@@ -116,13 +115,11 @@ class FixChannel(Rewindable):
 
     def _test(self, tracks: Tracks, part: Part, noise: Numbers, jump: float) -> list[float]:
         driven = (*self.rig.geometry.imu_to_antenna_m, jump)
-        return [
-            bank.test(
-                self.reading, part.values_m, noise,
-                (*ZERO, jump) if bank is tracks.coasting else driven,
-            )
-            for bank in tracks.active
-        ]  # fmt: skip
+        distances = []
+        for bank in tracks.active:
+            inputs = (0.0, 0.0, 0.0, jump) if bank is tracks.coasting else driven
+            distances.append(bank.test(self.reading, part.values_m, noise, inputs))
+        return distances
 
     def _is_within_reason(self, tracks: Tracks, part: Part, distances: list[float]) -> bool:
         """Outside the filter's gate, but within the fix's own stated error, or the IMU's fault."""

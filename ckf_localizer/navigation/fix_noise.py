@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import truediv
 
 from .events import Numbers, Part
 from .rig import Rewindable
@@ -27,7 +28,7 @@ class FixNoise(Rewindable):
         self.scatter_share = self.innovation_share = self.white_share = FIRST_WHITE_SHARE
         self.seen, self.count = 0, 1
         self.wander = 1.0  # how much more the fixes drift than they state
-        self.lean = [0.0, 0.0]  # fading sum of the misses, in sigmas
+        self.lean = 0j  # fading sum of the misses along one or two axes, in sigmas
 
     def is_settled(self) -> bool:
         return self.seen >= WINDOW
@@ -54,11 +55,9 @@ class FixNoise(Rewindable):
         share = min(period_s / LEAN_TIME_S, 0.4)
         keep = 1 - share
         fresh = math.sqrt(1 - keep * keep)  # so that white misses give a lean of one
-        self.lean = lean = [
-            keep * self.lean[k] + fresh * miss_m / math.sqrt(variance_m2[k])
-            for k, miss_m in enumerate(residual_m)
-        ]
-        excess = min(math.hypot(*lean) ** 2 / len(lean), 10.0) - 2.0
+        misses = complex(*map(truediv, residual_m, map(math.sqrt, variance_m2)))
+        self.lean = keep * self.lean + fresh * misses
+        excess = min(abs(self.lean) ** 2 / len(residual_m), 10.0) - 2.0
         self.wander = max(self.wander * math.exp(0.2 * share * excess), 1.0)
 
     def learn(self, stamp_ns: int, part: Part, residual: Numbers) -> None:
@@ -69,7 +68,8 @@ class FixNoise(Rewindable):
             return
         (t0, p0, v0), (t1, p1, v1), (t2, p2, v2), (t3, p3, v3) = recent
         a, b, c = t1 - t0, t2 - t1, t3 - t2
-        if not 0 < max(a, b, c) < 3.5 * min(a, b, c):  # not across a gap
+        shortest_s, _, longest_s = sorted((a, b, c))
+        if not 0 < longest_s < 3.5 * shortest_s:  # not across a gap
             return
         w0, w1 = -1 / (a * (a + b) * (a + b + c)), 1 / (a * b * (b + c))
         w2, w3 = -1 / ((a + b) * b * c), 1 / ((a + b + c) * (b + c) * c)
@@ -95,4 +95,5 @@ class FixNoise(Rewindable):
 
 def _averaged(mean: float, sample: float, count: int) -> float:
     """A running mean in which an outlier counts for little."""
-    return mean + (min(sample, 9 * max(mean, LEAST_WHITE_SHARE)) - mean) / count
+    most = 9 * (mean if mean > LEAST_WHITE_SHARE else LEAST_WHITE_SHARE)
+    return mean + ((sample if sample < most else most) - mean) / count

@@ -72,10 +72,8 @@ class Fusion(Rewindable):
 
     def packed_estimate(self, stamp_ns: int) -> bytes | None:
         bank = self.tracks.active[0]
-        members = bank.members
-        if bank.aligned and bank is not self.tracks.coasting:
-            members = members[:1]
-        return mixed_estimate(members, stamp_ns, self.view)
+        leads_alone = bank.aligned and bank is not self.tracks.coasting
+        return mixed_estimate(bank.members, stamp_ns, self.view, leads_alone)
 
     @property
     def _imu_is_convicted(self) -> bool:

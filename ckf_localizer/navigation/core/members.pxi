@@ -58,22 +58,30 @@ cpdef double normalise_members(list members) except? -1:
     return total
 
 
-def mixed_estimate(list members not None, int64_t stamp_ns, tuple view not None):
-    """The packed estimate of a bank of filters, whose `log_weight`s sum to one; None if broken."""
-    cdef int k, count = len(members)
+def mixed_estimate(
+    list members not None, int64_t stamp_ns, tuple view not None, bint leader_only=False
+):
+    """The packed estimate of all the members, or of the first; None if it is broken."""
+    cdef int k, count = min(len(members), 1) if leader_only else len(members)
     cdef Filter member
     cdef View seen
+    cdef double dt
     cdef double each[MAX_MEMBERS * OUT_SIZE]
     cdef double weights[MAX_MEMBERS]
     cdef double mixed[OUT_SIZE]
     if not 0 < count <= MAX_MEMBERS:
         raise ValueError(f"a bank has 1 to {MAX_MEMBERS} members")
     read_view(view, &seen)
+    cdef bint alike = (<Filter?> members[0]).belief.motion != COAST  # they differ only in yaw
     for k in range(count):
         member = <Filter?> members[k]
-        member.describe_at(stamp_ns, &seen, each + k * OUT_SIZE)
+        if k and alike:
+            dt = fmax(member.reach(stamp_ns), 0)
+            describe(&member.belief, NULL, &member.increment, dt, &seen, each + k * OUT_SIZE)
+        else:
+            member.describe_at(stamp_ns, &seen, each + k * OUT_SIZE)
         weights[k] = exp(member.log_weight)
     if count == 1:
         return packed(each)
-    mix(each, weights, count, mixed)
+    mix(each, weights, count, alike, mixed)
     return packed(mixed)

@@ -19,7 +19,6 @@ cdef enum:  # columns of the short root that `describe` works from
     BRIEF_SIZE = 12
 
 
-
 cdef struct View:
     # What the filter's own states do not say about base_link.
     Vec lever  # from the point that the filter follows to base_link, in base axes
@@ -79,7 +78,10 @@ cdef void describe(
     const Belief* belief, const double* brief, const Increment* imu, double dt, const View* view,
     double* out,
 ) noexcept:
-    """The mean goes through the motion model; the covariance is carried on to first order."""
+    """The mean goes through the motion model; the covariance is carried on to first order.
+
+    Without `brief`, the covariance is left at zero.
+    """
     cdef double x[FULL]
     cdef Quat attitude = imu.attitude
     cdef Vec rate = imu.rate, push = imu.velocity
@@ -106,6 +108,8 @@ cdef void describe(
     store(out + OUT_VELOCITY_BASE, velocity_base)
     store(out + OUT_RATE, rate)
     store(out + OUT_VELOCITY_MAP, velocity)
+    if brief == NULL:
+        return
 
     cdef int j
     cdef const double* error
@@ -136,17 +140,22 @@ cdef void describe(
         add_unknown_turn(twist, velocity_base, view.yaw_variance)
 
 
-cdef void add_member(double* mixed, const double* member, double weight) noexcept:
-    """Add one member's covariance, and its distance from the mixture's own values."""
+cdef void add_covariance(double* mixed, const double* member, double weight) noexcept:
     cdef int k
+    for k in range(36):
+        mixed[OUT_POSE_COVARIANCE + k] += weight * member[OUT_POSE_COVARIANCE + k]
+        mixed[OUT_TWIST_COVARIANCE + k] += weight * member[OUT_TWIST_COVARIANCE + k]
+    for k in range(3):
+        mixed[OUT_VELOCITY_MAP_VARIANCE + k] += weight * member[OUT_VELOCITY_MAP_VARIANCE + k]
+
+
+cdef void add_distance(double* mixed, const double* member, double weight) noexcept:
+    """Widen the mixture by how far one member is from its values."""
     cdef double root = sqrt(weight)
     cdef Vec angle = attitude_difference(
         (<Quat*> (member + OUT_ORIENTATION))[0], (<Quat*> (mixed + OUT_ORIENTATION))[0]
     )
     cdef Vec speed = sub(load(member + OUT_VELOCITY_MAP), load(mixed + OUT_VELOCITY_MAP))
-    for k in range(36):
-        mixed[OUT_POSE_COVARIANCE + k] += weight * member[OUT_POSE_COVARIANCE + k]
-        mixed[OUT_TWIST_COVARIANCE + k] += weight * member[OUT_TWIST_COVARIANCE + k]
     add_outer(
         mixed + OUT_POSE_COVARIANCE,
         times(sub(load(member + OUT_POSITION), load(mixed + OUT_POSITION)), root),
@@ -157,13 +166,18 @@ cdef void add_member(double* mixed, const double* member, double weight) noexcep
         times(sub(load(member + OUT_VELOCITY_BASE), load(mixed + OUT_VELOCITY_BASE)), root),
         times(sub(load(member + OUT_RATE), load(mixed + OUT_RATE)), root),
     )
-    speed = add(each_times(speed, speed), load(member + OUT_VELOCITY_MAP_VARIANCE))
+    speed = each_times(speed, speed)
     store(mixed + OUT_VELOCITY_MAP_VARIANCE,
           add_times(load(mixed + OUT_VELOCITY_MAP_VARIANCE), speed, weight))
 
 
-cdef void mix(const double* members, const double* weights, int count, double* mixed) noexcept:
-    """Position and velocity are weighted means. Attitude is the first member's: it has no mean."""
+cdef void mix(
+    const double* members, const double* weights, int count, bint alike, double* mixed
+) noexcept:
+    """Position and velocity are weighted means. Attitude is the first member's: it has no mean.
+
+    Members that are `alike` share the first one's covariance.
+    """
     cdef int i, k
     memset(mixed, 0, OUT_SIZE * sizeof(double))
     memcpy(mixed + OUT_ORIENTATION, members + OUT_ORIENTATION, sizeof(Quat))
@@ -176,7 +190,9 @@ cdef void mix(const double* members, const double* weights, int count, double* m
         inverse((<Quat*> (mixed + OUT_ORIENTATION))[0]), load(mixed + OUT_VELOCITY_MAP)
     ))
     for i in range(count):
-        add_member(mixed, members + i * OUT_SIZE, weights[i])
+        add_distance(mixed, members + i * OUT_SIZE, weights[i])
+    for i in range(1 if alike else count):
+        add_covariance(mixed, members + i * OUT_SIZE, 1 if alike else weights[i])
 
 
 cdef object packed(double* out):
