@@ -7,11 +7,13 @@ import math
 from .core import VELOCITY, YAW, Filter
 from .events import Numbers
 from .rig import Rewindable, Rig
+from .rotations import wrap
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 UNSEEN_TURN_RADPS = 0.5  # how fast a vehicle may turn without its course showing it
 FOLLOWED_S = 5.0  # for this long the raw gyro may carry a yaw along
 REVERSING_SHARE = 0.1
+OVERSHOOT_NS = 2 * 10**9  # after a hard stop, the coasting velocity points back for a moment
 
 
 class Course(Rewindable):
@@ -19,6 +21,7 @@ class Course(Rewindable):
         self.rig = rig
         self.known: tuple[int, float, float] | None = None  # stamp, yaw, sigma
         self.yaw_rad, self.variance = 0.0, UNKNOWN_YAW_VARIANCE
+        self.ahead_ns = 0  # when the course last went on from that yaw
 
     def tell(self, stamp_ns: int, yaw_rad: float, sigma_rad: float) -> None:
         self.known, self.yaw_rad = (stamp_ns, yaw_rad, sigma_rad), yaw_rad
@@ -48,9 +51,13 @@ class Course(Rewindable):
         if speed_mps < max(1.5 * sigma_mps, 0.1):
             return
         sign = -1.0 if wheel_mps and wheel_mps < 0 else 1.0
-        self.yaw_rad = math.atan2(
-            sign * coasting.mean(VELOCITY + 1), sign * coasting.mean(VELOCITY)
-        )
+        yaw_rad = math.atan2(sign * coasting.mean(VELOCITY + 1), sign * coasting.mean(VELOCITY))
+        turned_back = abs(wrap(yaw_rad - self.yaw_rad)) > math.pi / 2
+        if not turned_back or not self.ahead_ns:
+            self.ahead_ns = coasting.stamp_ns
+        elif coasting.stamp_ns - self.ahead_ns < OVERSHOOT_NS:
+            return
+        self.yaw_rad = yaw_rad
         if vehicle.points_ahead:
             crab_rad = 0.3 if vehicle.flies else 0.05
             self.variance = (sigma_mps / speed_mps) ** 2 + crab_rad**2
