@@ -80,8 +80,8 @@ def test_an_outage_that_loses_the_track_is_not_scored_as_no_drift(tmp_path, caps
 
 def test_an_outage_withholds_all_that_comes_from_the_receiver():
     sensed = replace(DRIVE, velocity=Velocity())
-    (end,) = (p for p in outages.run(list(sensed), Settings(), [(30, 40)]) if p.withheld_s)
-    gap = [(29.99, 39.99)]
+    gap = [(30.15, 40.15)]  # between fixes, so that both runs lose the same ones
+    (end,) = (p for p in outages.run(list(sensed), Settings(), gap) if p.withheld_s)
     real = replace(sensed, gnss=Gnss(outages_s=gap), velocity=Velocity(outages_s=gap))
     (same,) = (
         p
@@ -89,8 +89,8 @@ def test_an_outage_withholds_all_that_comes_from_the_receiver():
         if p.innovation.stamp_ns == end.innovation.stamp_ns
     )
     assert (end.withheld_s, end.t_s) == pytest.approx((10, 40), abs=0.21)
-    assert end.innovation.residual == pytest.approx(same.innovation.residual, abs=0.3)
-    assert end.innovation.variance == pytest.approx(same.innovation.variance, rel=0.1)
+    assert end.innovation.residual == pytest.approx(same.innovation.residual)
+    assert end.innovation.variance == pytest.approx(same.innovation.variance)
 
 
 def test_a_fault_that_spoils_the_figures_is_named(tmp_path, capsys):

@@ -52,8 +52,9 @@ def opened(tmp_path, recording, *words):
     assert run("replay", recording, "--report", page, *words) == 0
     before, end, after = page.read_text(encoding="utf-8").rpartition("</body>")
     page.write_text(before + _PROBE + end + after, encoding="utf-8")
+    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     done = subprocess.run(
-        [chromium, "--headless", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage",
+        [chromium, "--headless", *as_root, "--disable-gpu", "--disable-dev-shm-usage",
          "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}",
          "--window-size=1200,900", "--virtual-time-budget=60000", "--dump-dom", page.as_uri()],
         capture_output=True, encoding="utf-8", timeout=240, check=True,
