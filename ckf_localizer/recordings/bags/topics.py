@@ -56,7 +56,9 @@ def choose(
         if sensor not in chosen and sensor not in named:
             taken = [*chosen.values(), usual["heading"]]
             found = [topic for topic in _topics(channels, TYPES[sensor]) if topic not in taken]
-            if len(found) > 1:
+            if (default := node_topics(Settings())[sensor]) in found:
+                chosen[sensor] = default  # so that a bag can be played to any set-up
+            elif len(found) > 1:
                 several.append(f"several {sensor} topics: choose --{sensor}-topic from "
                                f"{listing(found, 30)}")  # fmt: skip
             elif found:
