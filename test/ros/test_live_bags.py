@@ -97,7 +97,9 @@ def test_play_reaches_a_set_up_in_a_namespace(request, rig):
     static = rig.listen(TFMessage, "r1/tf_static", latched=True)
     options = ["--params", setup, "--namespace", "r1", "--namespaced-tf", "--wait", 40]
     player = rig.run("ckf_localizer", "play", bag_path(request, "kitti_like"), *options)
-    rig.wait_for(lambda: odometry.raw or player.popen.poll() is not None, "odometry")
+    rig.wait_for(
+        lambda: (odometry.raw and static.raw) or player.popen.poll() is not None, "both topics"
+    )
     assert odometry.raw and static.raw
 
 
