@@ -15,8 +15,11 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 _MOST_AT_ONCE = 5000  # from one topic, so that a flood on it cannot starve the others
+_BACKLOG = 4
 _ORDER = itemgetter(0)
 Callback = Callable[[Any], None]
+Received = tuple[int, Callback, Any]  # order, callback, message
+_Waited = tuple[Any, type, bool, Callback]  # handle, message type, raw, callback
 
 
 class _NotForTheExecutor(CallbackGroup):
@@ -36,7 +39,7 @@ class Inbox:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._group = _NotForTheExecutor()
-        self._waited: list[tuple[Any, type, bool, Callback]] = []
+        self._waited: list[_Waited] = []
         self._wait_set: Any = None
 
     def subscribe(self, message_type: type, topic: str, qos: Any, raw: bool = False) -> Any:
@@ -57,24 +60,33 @@ class Inbox:
             len(self._waited), 0, 0, 0, 0, 0, self._node.context.handle
         )
 
-    def receive(self, timeout_ns: int) -> list[tuple[int, Callback, Any]]:
-        """All that has come, as (order, callback, message), oldest first across the topics."""
-        wait_set, batch = self._wait_set, []
+    def receive(self, timeout_ns: int) -> list[Received]:
+        """All that has come, oldest first across the topics."""
+        wait_set = self._wait_set
+        batch: list[Received] = []
         wait_set.clear_entities()
         for entry in self._waited:
             wait_set.add_subscription(entry[0])
         wait_set.wait(timeout_ns)
-        for index, (handle, message_type, raw, callback) in enumerate(self._waited):
+        for index, entry in enumerate(self._waited):
             if wait_set.is_ready("subscription", index):
-                for _ in range(_MOST_AT_ONCE):
-                    if (taken := handle.take_message(message_type, raw)) is None:
-                        break
-                    # Some middlewares leave the time of reception at zero.
-                    order = taken[1]["received_timestamp"] or taken[1]["source_timestamp"]
-                    batch.append((order, callback, taken[0]))
+                _drain(entry, batch)
+        if len(batch) > _BACKLOG:  # a stall among the takes would leave some topics behind
+            for entry in self._waited:
+                _drain(entry, batch)
         if len(batch) > 1:
             batch.sort(key=_ORDER)
         return batch
+
+
+def _drain(entry: _Waited, batch: list[Received]) -> None:
+    handle, message_type, raw, callback = entry
+    for _ in range(_MOST_AT_ONCE):
+        if (taken := handle.take_message(message_type, raw)) is None:
+            return
+        # Some middlewares leave the time of reception at zero.
+        order = taken[1]["received_timestamp"] or taken[1]["source_timestamp"]
+        batch.append((order, callback, taken[0]))
 
 
 def take_all(subscription: Any) -> list[Any]:
