@@ -76,7 +76,7 @@ class Fusion(Rewindable):
         return mixed_estimate(bank.members, stamp_ns, self.view, leads_alone)
 
     @property
-    def _imu_is_convicted(self) -> bool:
+    def imu_is_convicted(self) -> bool:
         return self.trial.convicted or self.forward.is_turned
 
     def _measure(self, event: Event) -> str:
@@ -175,7 +175,7 @@ class Fusion(Rewindable):
         allowed = self.gravity.allows(stamp_ns, driven.members[0].attitude_xyzw if driven else None)
         if driven is None:
             settled = self.rig.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
-            if allowed and settled and tracks.imu_is_present and not self._imu_is_convicted:
+            if allowed and settled and tracks.imu_is_present and not self.imu_is_convicted:
                 tracks.replace_driven(self._start_driven(stamp_ns))
         elif not allowed:
             self._end_driven("the accelerometer stopped showing gravity")
@@ -226,7 +226,7 @@ class Fusion(Rewindable):
             self.course.follow(leader, wheel.forward_mps if fresh else None)
             self.view = self.course.view(stamp_ns)
             starting = tracks.imu_is_present and not (
-                tracks.driven or self.gravity.code or self._imu_is_convicted
+                tracks.driven or self.gravity.code or self.imu_is_convicted
             )
             self.status, self.uses_imu = "aligning" if starting else "fixes_only", starting
         else:

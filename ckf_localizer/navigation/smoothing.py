@@ -36,7 +36,7 @@ class Stretch:
         self._course, self._lever_m = Course(fusion.rig), fusion.rig.geometry.antenna_to_base_m
         self._coasting = tracks.coasting.members[0]
         self._driven = [*tracks.retired, *(tracks.driven.members[:1] if tracks.driven else [])]
-        self._distrusted = fusion.trial.convicted
+        self._distrusted = fusion.imu_is_convicted
         self._yaw_variance = 0.0
         if tracks.driven and not tracks.driven.aligned:  # one hypothesis cannot speak for all
             self._yaw_variance = tracks.driven.yaw_sigma() ** 2
