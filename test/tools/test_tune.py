@@ -52,6 +52,15 @@ def test_fixes_that_claim_too_much_get_an_honest_covariance(tmp_path, capsys):
     assert after < min(before, 5)
 
 
+def test_fixes_far_better_than_they_state_get_a_slow_drift_and_keep_their_sigma(tmp_path):
+    modest = replace(DRIVE, gnss=Gnss(rate_hz=2, stated_sigma_m=10))
+    settings = tuned(tmp_path, bag(tmp_path / "bag", modest))
+    assert settings.gps_sigma_scale >= 1
+    assert settings.gps_drift_time > 1000
+    before, after = (errors(modest, s).horizontal_rms_m for s in (Settings(), settings))
+    assert after < 0.8 * before
+
+
 def test_without_an_imu_the_manoeuvre_noise_is_fitted_to_all_recordings(tmp_path, capsys):
     steady = replace(DRIVE, route=motions.straight(), imu=None, duration_s=100)
     paths = [bag(tmp_path / f"bag{seed}", replace(steady, seed=seed)) for seed in (1, 2)]
