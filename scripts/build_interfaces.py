@@ -46,7 +46,7 @@ ament_package()
 
 
 def mend_include_folders() -> None:
-    """The wheels' CMake files name two include folders of the machine that built them."""
+    """Repoints the include paths that the wheels' build left in their CMake files."""
     for path in PREFIX.glob("share/*/cmake/*.cmake"):
         text = path.read_text()
         mended = re.sub(r'/opt/python/cp[^;"]*/numpy/_?core/include', np.get_include(), text)

@@ -1,4 +1,4 @@
-"""Gaussian filters and smoothers. Knows nothing of GNSS, vehicles or ROS.
+"""A general library of Kalman-type filters and smoothers, for any model.
 
 A `Filter` joins a rule for taking Gaussian moments, a `Motion` and a `Sensor`. Names are imported
 on first use, since the node needs only the compiled steps in `_sqrt`.

@@ -1,4 +1,4 @@
-"""The Localizer: measurements in, estimates out. No ROS, no files, no clock.
+"""Turns measurements into estimates. The caller does all I/O and tells the time.
 
 Frames: `map` is the projection's grid, shifted to the datum, with z up. `enu` is true east, north
 and up at the vehicle. `base` is the vehicle, forward-left-up. A name ends in the frame that the
