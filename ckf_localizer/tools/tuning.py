@@ -119,9 +119,7 @@ class Tuner:
             )  # fmt: skip
             return min((origin, origin + step * found.x), key=cost)
 
-        # Fixes that are far better than they state can only be met by a far slower drift.
-        slow = high * [name == "gps.drift_time" for name in names]
-        best = min((start, np.zeros(len(names)), slow), key=cost)
+        best = min((start, np.zeros(len(names))), key=cost)
         for step in _FIRST_STEPS:
             if runs - len(seen) > len(names):
                 best = descended(best, step)
