@@ -122,6 +122,17 @@ def test_all_formats_hold_the_same_track(tmp_path, short):
     assert len(list(tmp_path.iterdir())) == 7
 
 
+def test_evo_reads_the_tum_track(tmp_path, short, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there at import
+    evo_files = pytest.importorskip("evo.tools.file_interface")
+    for name in ("t.csv", "t.tum"):
+        assert replay(short, "--output", tmp_path / name) == 0
+    track, read = load(tmp_path / "t.csv"), evo_files.read_tum_trajectory_file(tmp_path / "t.tum")
+    assert read.check()[0]
+    assert ([track[name] for name in "xyz"] == read.positions_xyz.T).all()
+    assert read.get_orientations_euler()[:, 2] == pytest.approx(track["yaw"], abs=1e-3)
+
+
 def test_the_last_setting_wins_and_files_come_first(tmp_path, short, capsys):
     (tmp_path / "p.yaml").write_text("vehicle: rover\nmodel: inertial\n")
     replay(short, "--vehicle", "car", "--vehicle", "multirotor", "--params", tmp_path / "p.yaml")
