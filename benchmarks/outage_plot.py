@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ckf_localizer import Localizer, Settings
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings.simulator import Gnss, Scenario, motions
 
 OUTAGE_S, SHOWN_S = (115, 145), (105, 155)

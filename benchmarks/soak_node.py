@@ -19,7 +19,7 @@ from itertools import pairwise
 import numpy as np
 import psutil
 
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 from ckf_localizer.ros.loopback import isolate
 

@@ -1,7 +1,8 @@
 """A GNSS + IMU localizer on a square-root cubature Kalman filter."""
 
-from .navigation.declaration import SettingsError
-from .navigation.estimate import Estimate
+from .navigation.configuration import Settings
+from .navigation.frames.estimate import Estimate
+from .navigation.health.ledger import Finding
 from .navigation.localizer import Localizer
 from .navigation.measurements import (
     Fix,
@@ -12,8 +13,7 @@ from .navigation.measurements import (
     StaticTransform,
     WheelSpeed,
 )
-from .navigation.reasons import Finding
-from .navigation.settings import Settings
+from .navigation.settings.declaration import SettingsError
 
 __all__ = [
     "Estimate",

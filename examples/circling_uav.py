@@ -12,7 +12,7 @@ from common import panels, parser, print_table, save
 
 from ckf_localizer import Fix
 from ckf_localizer import estimation as est
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings import open_recording, read_reference
 
 BAG = Path(__file__).resolve().parents[1] / "rosbags" / "uav"

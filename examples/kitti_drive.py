@@ -13,7 +13,7 @@ from common import Array, panels, parser, print_table, save
 
 from ckf_localizer import Fix, ImuSample, Localizer, Settings, WheelSpeed
 from ckf_localizer import estimation as est
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings import RecordingError, read_reference
 from ckf_localizer.recordings.kitti import Drive
 

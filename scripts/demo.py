@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
 from ckf_localizer import Fix, Localizer, Settings
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings import open_recording, read_reference
 
 BAG = Path(__file__).parent.parent / "rosbags" / "uav"

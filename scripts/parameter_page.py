@@ -5,8 +5,8 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
-from ckf_localizer.navigation.declaration import Declaration
-from ckf_localizer.navigation.settings import DECLARATIONS
+from ckf_localizer.navigation.configuration import DECLARATIONS
+from ckf_localizer.navigation.settings.declaration import Declaration
 
 INTRODUCTION = """\
 # Parameters

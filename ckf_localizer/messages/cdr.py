@@ -11,8 +11,8 @@ import struct
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 
+from ..navigation.frames.poses import Pose
 from ..navigation.measurements import ImuSample, Vector
-from ..navigation.poses import Pose
 from .inputs import ABSENT
 
 NS = 1_000_000_000

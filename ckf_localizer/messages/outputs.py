@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import struct
 
-from ..navigation import estimate as layout
-from ..navigation import poses, rotations
-from ..navigation.estimate import Estimate
-from ..navigation.local_odometry import ODOMETRY
-from ..navigation.map_frame import MapFrame
-from ..navigation.node_settings import NodeSettings
-from ..navigation.poses import Pose
+from ..navigation.frames import estimate as layout
+from ..navigation.frames import poses, rotations
+from ..navigation.frames.estimate import Estimate
+from ..navigation.frames.local_odometry import ODOMETRY
+from ..navigation.frames.map_frame import MapFrame
+from ..navigation.frames.poses import Pose
+from ..navigation.settings.node import NodeSettings
 from . import cdr
 
 COVARIANCE_TYPE_UNKNOWN, COVARIANCE_TYPE_KNOWN = 0, 3

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from .core import ImuBuffer
-from .declaration import SettingsError
-from .estimate import Estimate
-from .events import FixEvent, PoseEvent, Tick
-from .findings import finding
-from .geometry import Geometry
-from .imu_intake import ImuIntake
-from .map_frame import MapFrame
+from .configuration import DECLARATIONS, Settings
+from .filter.context import Context
+from .filter.core import ImuBuffer
+from .filter.smoothing import Stretch
+from .frames.estimate import Estimate
+from .frames.map_frame import MapFrame
+from .frames.mountings import Mountings
+from .health.findings import finding
+from .health.ledger import FUSED, Finding, Innovation, Ledger
+from .history import History
 from .measurements import (
     Aiding,
     Fix,
@@ -23,14 +25,12 @@ from .measurements import (
     Input,
     StaticTransform,
 )
-from .origin import Origin
-from .reasons import FUSED, Finding, Innovation, Ledger
-from .rig import Rig
-from .screening import Screen
-from .settings import DECLARATIONS, Settings
-from .smoothing import Stretch
-from .timekeeper import Timekeeper
-from .timeline import Timeline
+from .sensors.events import FixEvent, PoseEvent, Tick
+from .sensors.gnss.origin import Origin
+from .sensors.imu.intake import ImuIntake
+from .sensors.screening import Screen
+from .settings.declaration import SettingsError
+from .timing.timekeeper import Timekeeper
 
 TICK_NS = 95_000_000  # just under a tenth of a second, so that a 10 Hz IMU ticks on every sample
 EARLY_TICKS = 200  # kept for the first fixes, which are slow to agree and may come late
@@ -59,13 +59,13 @@ class Localizer:
         settings = settings or Settings()
         self.ledger = Ledger(on_finding)
         self.restarts = 0  # goes up whenever the track may jump
-        self._geometry = Geometry(settings, self.ledger)
-        self._rig = Rig(settings, self._geometry, keep_innovations, keep_trail)
+        self._mountings = Mountings(settings, self.ledger)
+        self._context = Context(settings, self._mountings, keep_innovations, keep_trail)
         self._clock = Timekeeper(self.ledger, self._reset_time)
-        self._screen = Screen(self._rig, self.ledger)
-        self._intake = ImuIntake(self._rig, self.ledger)
-        self._origin = Origin(self._rig, self.ledger, self._screen)
-        self._timeline: Timeline | None = None
+        self._screen = Screen(self._context, self.ledger)
+        self._intake = ImuIntake(self._context, self.ledger)
+        self._origin = Origin(self._context, self.ledger, self._screen)
+        self._history: History | None = None
         self._early_ticks: deque[Tick] = deque(maxlen=EARLY_TICKS)
         self._pose: PoseEvent | None = None  # an initial pose that waits for a time
         self._has_fixes = False
@@ -81,7 +81,7 @@ class Localizer:
 
     @property
     def settings(self) -> Settings:
-        return self._rig.settings
+        return self._context.settings
 
     @property
     def map_frame(self) -> MapFrame | None:
@@ -96,7 +96,7 @@ class Localizer:
         if isinstance(item, ImuSample):
             return self._take_imu(item, arrival_ns)
         if isinstance(item, StaticTransform):
-            if self._geometry.add(item):
+            if self._mountings.add(item):
                 self._remount()
         elif isinstance(item, InitialPose):
             self._take_pose(item)
@@ -114,30 +114,30 @@ class Localizer:
             old, new = (getattr(each, declared.attribute) for each in (self.settings, settings))
             if old != new and not declared.live:
                 raise SettingsError(f"{name} cannot change while the localizer runs")
-        self._rig.configure(settings)
-        if self._timeline:
-            self._timeline.retune()
+        self._context.configure(settings)
+        if self._history:
+            self._history.retune()
 
     def finish(self) -> None:
         """At the end of a recording: give what still waits its reason."""
-        self._geometry.name_missing(self._output_ns, patience_ns=0)
-        self._end_timeline("after_last_imu", is_last=True)
+        self._mountings.name_missing(self._output_ns, patience_ns=0)
+        self._end_history("after_last_imu", is_last=True)
         self._origin.start_again()
 
     def innovations(self) -> list[Innovation]:
         """Each measurement beside its prediction, in order. Needs `keep_innovations`."""
-        return self._innovations + (self._timeline.innovations() if self._timeline else [])
+        return self._innovations + (self._history.innovations() if self._history else [])
 
     def smoothed(self) -> Iterator[Estimate]:
         """Every estimate again, given the whole run. Needs `keep_trail`, and ends the run."""
-        if not self._rig.keep_trail:
+        if not self._context.keep_trail:
             raise ValueError("smoothing needs a Localizer made with keep_trail=True")
         self.finish()
         return (estimate for stretch in self._stretches for estimate in stretch.smoothed())
 
     def _take_imu(self, sample: ImuSample, arrival_ns: int) -> Estimate | None:
         counts = self.ledger.counts["imu"]
-        if sample.frame_id != self._geometry.settled.get("imu") and not self._adopt_frame(sample):
+        if sample.frame_id != self._mountings.settled.get("imu") and not self._adopt_frame(sample):
             return None
         stamp_ns = self._clock.judge("imu", sample.stamp_ns, arrival_ns)
         last_ns = self._imu_ns
@@ -145,19 +145,19 @@ class Localizer:
             counts[stamp_ns if isinstance(stamp_ns, str) else "out_of_order"] += 1
             return None
         self._imu_ns = stamp_ns
-        if self._timeline and self._timeline.fusion.stamp_ns > last_ns:
-            self._timeline.rewind_to(last_ns)  # it had gone on without the IMU
+        if self._history and self._history.estimator.stamp_ns > last_ns:
+            self._history.rewind_to(last_ns)  # it had gone on without the IMU
         refusal = self._intake.take(sample, stamp_ns)
         if stamp_ns - self._tick_ns >= TICK_NS:
             self._beat(sample, stamp_ns)
-        timeline = self._timeline
-        if timeline is None:
+        history = self._history
+        if history is None:
             counts[refusal or "no_position_yet"] += 1
             return None
-        if timeline.applied < len(timeline.events):
-            timeline.advance(stamp_ns)
-        counts[refusal or (FUSED if timeline.fusion.uses_imu else "set_aside")] += 1
-        return self._estimate(timeline, stamp_ns)
+        if history.applied < len(history.events):
+            history.advance(stamp_ns)
+        counts[refusal or (FUSED if history.estimator.uses_imu else "set_aside")] += 1
+        return self._estimate(history, stamp_ns)
 
     def _beat(self, sample: ImuSample, stamp_ns: int) -> None:
         if stamp_ns - self._tick_ns > IMU_MISSED_NS:
@@ -165,23 +165,23 @@ class Localizer:
         self._tick_ns = stamp_ns
         self._look_around(stamp_ns)
         tick = Tick(stamp_ns, self._intake.orientation(sample))
-        if self._pose and not self._timeline and not self._origin.holds_fixes_back:
+        if self._pose and not self._history and not self._origin.holds_fixes_back:
             self._pose.stamp_ns = stamp_ns
             self._begin(self._pose)
         if not self._has_fixes:
             self._early_ticks.append(tick)
-        if self._timeline:
-            self._timeline.insert(tick)
-        if not (self._timeline and self._rig.keep_trail):
-            timeline = self._timeline if self._has_fixes else None
-            start_ns = timeline.start_ns if timeline else self._early_ticks[0].stamp_ns
-            self._rig.imu.forget_before(start_ns - IMU_MEMORY_NS)
+        if self._history:
+            self._history.insert(tick)
+        if not (self._history and self._context.keep_trail):
+            history = self._history if self._has_fixes else None
+            start_ns = history.start_ns if history else self._early_ticks[0].stamp_ns
+            self._context.imu.forget_before(start_ns - IMU_MEMORY_NS)
 
     def _take_aiding(self, item: Aiding, arrival_ns: int) -> Estimate | None:
         sensor = item.sensor
         if not (
             isinstance(item, GnssVelocity)
-            or item.frame_id == self._geometry.settled.get(sensor)
+            or item.frame_id == self._mountings.settled.get(sensor)
             or self._adopt_frame(item)
         ):
             return None
@@ -193,25 +193,25 @@ class Localizer:
         self._look_around(stamp_ns)
         if isinstance(item, Fix):
             self._take_fix(item, stamp_ns)
-        elif self._timeline:
-            self._timeline.offer(sensor, self._screen.aiding(item, stamp_ns))
+        elif self._history:
+            self._history.offer(sensor, self._screen.aiding(item, stamp_ns))
         else:
             self.ledger.count(sensor, "no_position_yet")
-        timeline = self._timeline
-        if timeline is None or not self._clock.imu_is_silent(sent_ns, arrival_ns):
+        history = self._history
+        if history is None or not self._clock.imu_is_silent(sent_ns, arrival_ns):
             return None  # the next IMU sample takes it up
-        if self._clock.imu_is_undecided and stamp_ns - timeline.start_ns < IMU_MISSED_NS:
+        if self._clock.imu_is_undecided and stamp_ns - history.start_ns < IMU_MISSED_NS:
             return None  # rather than begin the output on the wrong clock
         silent_ns = stamp_ns - self._imu_ns if self._imu_ns else 0
         if silent_ns > IMU_MISSED_NS and not self.ledger.is_active("imu_silent", "imu"):
             self.ledger.report(finding("imu_silent", "imu", stamp_ns, silent_ns / 1e9))
-        timeline.advance(max(stamp_ns, timeline.reached_ns))
-        if stamp_ns - timeline.reached_ns >= TICK_NS:  # a refused message still tells the time
-            timeline.insert(Tick(stamp_ns, None))
-            timeline.advance(stamp_ns)
-        if sensor != "fix" and timeline.fusion.status != "dead_reckoning":
+        history.advance(max(stamp_ns, history.reached_ns))
+        if stamp_ns - history.reached_ns >= TICK_NS:  # a refused message still tells the time
+            history.insert(Tick(stamp_ns, None))
+            history.advance(stamp_ns)
+        if sensor != "fix" and history.estimator.status != "dead_reckoning":
             return None
-        return self._estimate(timeline, max(stamp_ns, timeline.fusion.stamp_ns))
+        return self._estimate(history, max(stamp_ns, history.estimator.stamp_ns))
 
     def _take_fix(self, fix: Fix, stamp_ns: int) -> None:
         if self._origin.is_wrong(stamp_ns):
@@ -220,66 +220,66 @@ class Localizer:
         for event in self._origin.place(fix, stamp_ns):
             if isinstance(event, FixEvent) and not self._has_fixes:
                 self._begin_with_fix(event)
-            elif self._timeline:
-                self._timeline.offer("fix", event)
+            elif self._history:
+                self._history.offer("fix", event)
             else:
                 self.ledger.count("fix", str(event))
 
     def _begin_with_fix(self, event: FixEvent) -> None:
-        if self._timeline:  # it had begun from an initial pose, whose yaw is worth keeping
-            fusion = self._timeline.fusion
-            if known := fusion.course.told(fusion.stamp_ns):
+        if self._history:  # it had begun from an initial pose, whose yaw is worth keeping
+            estimator = self._history.estimator
+            if known := estimator.course.told(estimator.stamp_ns):
                 self._pose = PoseEvent(0, event.plane.values_m, event.plane.sigma_m, *known)
             self._announce_reset("the first fixes have come")
-            self._end_timeline("restart")
+            self._end_history("restart")
         self._has_fixes = True
         self._begin(event)
 
     def _begin(self, first: FixEvent | PoseEvent) -> None:
-        timeline = Timeline(self._rig, self.ledger, first, self._innovations, self._jumped)
+        history = History(self._context, self.ledger, first, self._innovations, self._jumped)
         for tick in self._early_ticks:
-            timeline.insert(tick)
+            history.insert(tick)
         if self._pose and self._pose is not first:
             self._pose.stamp_ns = max(first.stamp_ns + 1, self._imu_ns)
-            timeline.insert(self._pose)
-        self._timeline, self._pose = timeline, None
+            history.insert(self._pose)
+        self._history, self._pose = history, None
 
     def _take_pose(self, pose: InitialPose) -> None:
         event = self._screen.pose(pose, self._output_ns)
-        if event and self._timeline:
-            event.stamp_ns = max(self._output_ns, self._timeline.reached_ns)
-            self._timeline.insert(event)
+        if event and self._history:
+            event.stamp_ns = max(self._output_ns, self._history.reached_ns)
+            self._history.insert(event)
             self._jumped()
         elif event:
             self._pose = event
 
-    def _estimate(self, timeline: Timeline, stamp_ns: int) -> Estimate | None:
-        fusion = timeline.fusion
-        if stamp_ns <= self._output_ns or stamp_ns < fusion.stamp_ns:
+    def _estimate(self, history: History, stamp_ns: int) -> Estimate | None:
+        estimator = history.estimator
+        if stamp_ns <= self._output_ns or stamp_ns < estimator.stamp_ns:
             return None
-        packed = None if fusion.is_lost else fusion.packed_estimate(stamp_ns)
+        packed = None if estimator.is_lost else estimator.packed_estimate(stamp_ns)
         if packed is None:
             self._restart("the position is no longer known at all; it waits for fixes")
             return None
         self._output_ns = stamp_ns
-        if self._rig.keep_trail:
-            self._stretches[-1].note(stamp_ns, fusion)
-        return Estimate(stamp_ns, fusion.status, packed, self._origin.frame)
+        if self._context.keep_trail:
+            self._stretches[-1].note(stamp_ns, estimator)
+        return Estimate(stamp_ns, estimator.status, packed, self._origin.frame)
 
     def _look_around(self, stamp_ns: int) -> None:
-        if self._geometry.missing_since_ns:
-            self._geometry.name_missing(stamp_ns)
-        if self._timeline and stamp_ns - self._timeline.reached_ns > LONGEST_SILENCE_NS:
-            silence_s = (stamp_ns - self._timeline.reached_ns) / 1e9
+        if self._mountings.missing_since_ns:
+            self._mountings.name_missing(stamp_ns)
+        if self._history and stamp_ns - self._history.reached_ns > LONGEST_SILENCE_NS:
+            silence_s = (stamp_ns - self._history.reached_ns) / 1e9
             self._restart(f"nothing usable came for {silence_s:.0f} s")
 
     def _adopt_frame(self, item: Framed) -> bool:
         """False, and counted, if the message comes from another place than those in use."""
-        sensor, is_first = item.sensor, item.sensor not in self._geometry.frames
-        if not self._geometry.admits(sensor, item.frame_id, item.stamp_ns):
+        sensor, is_first = item.sensor, item.sensor not in self._mountings.frames
+        if not self._mountings.admits(sensor, item.frame_id, item.stamp_ns):
             self.ledger.count(sensor, "other_frame")
             return False
-        if self._geometry.use_frame(sensor, item.frame_id):
+        if self._mountings.use_frame(sensor, item.frame_id):
             if is_first:  # nothing has been fused with another mounting
                 self._intake.remount()
             else:
@@ -297,29 +297,29 @@ class Localizer:
         self._output_ns = self._tick_ns = self._imu_ns = 0
 
     def _restart(self, why: str) -> None:
-        if self._timeline:
+        if self._history:
             self._announce_reset(why)
         self._start_again()
 
     def _start_again(self) -> None:
-        self._end_timeline("restart")
+        self._end_history("restart")
         self._origin.start_again()
         self._early_ticks.clear()
-        self._rig.imu = ImuBuffer()
+        self._context.imu = ImuBuffer()
 
     def _announce_reset(self, why: str) -> None:
         self.ledger.announce(finding("reset", "", self._output_ns, why))
         self._jumped()
 
-    def _end_timeline(self, reason: str, is_last: bool = False) -> None:
-        if timeline := self._timeline:
-            timeline.close(reason)
+    def _end_history(self, reason: str, is_last: bool = False) -> None:
+        if history := self._history:
+            history.close(reason)
             if not is_last:
-                timeline.withdraw_findings()
-            if self._rig.keep_trail:
-                self._stretches[-1].close(timeline.fusion, self.map_frame)
+                history.withdraw_findings()
+            if self._context.keep_trail:
+                self._stretches[-1].close(history.estimator, self.map_frame)
                 self._stretches.append(Stretch())
-        self._timeline, self._has_fixes = None, False
+        self._history, self._has_fixes = None, False
 
     def _jumped(self) -> None:
         self.restarts += 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..navigation.estimate import Array
+from ..navigation.frames.estimate import Array
 from ..navigation.measurements import StaticTransform, Vector
 from . import series
 from .recording import NONE, Recording, RecordingError, Topics, listing

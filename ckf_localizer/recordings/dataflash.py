@@ -14,7 +14,7 @@ from tempfile import TemporaryFile
 
 import numpy as np
 
-from ..navigation.estimate import Array
+from ..navigation.frames.estimate import Array
 from . import autopilot
 from .autopilot import Fields, Inertial, Receiver, first_field
 from .recording import Recording, RecordingError, Topics, need

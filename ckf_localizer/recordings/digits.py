@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..navigation.estimate import Array
+from ..navigation.frames.estimate import Array
 
 Column = NDArray[np.uint8]
 _ZERO = ord("0")

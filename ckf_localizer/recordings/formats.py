@@ -7,8 +7,8 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..navigation.configuration import Settings
 from ..navigation.measurements import SENSORS
-from ..navigation.settings import Settings
 from .recording import NONE, Recording, RecordingError, Topics, need
 
 _BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")

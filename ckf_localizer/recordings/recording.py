@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 
+from ..navigation.health.ledger import Finding
 from ..navigation.measurements import Input
-from ..navigation.reasons import Finding
 
 Stream = Iterator[tuple[int, Input]]  # arrival in nanoseconds, and what arrived
 Topics = Mapping[str, str]  # by sensor

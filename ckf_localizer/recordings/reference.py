@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..messages import inputs
-from ..navigation.estimate import Array
-from ..navigation.map_frame import MapFrame
+from ..navigation.frames.estimate import Array
+from ..navigation.frames.map_frame import MapFrame
 from ..navigation.measurements import Fix
 from .formats import format_of, open_recording
 from .recording import NONE, RecordingError, listing, need

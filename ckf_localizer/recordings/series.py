@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..navigation import measurements as m
-from ..navigation.estimate import Array
+from ..navigation.frames.estimate import Array
 from .recording import NONE, Recording, RecordingError, Stream, Topics
 
 Stamps = NDArray[np.int64]

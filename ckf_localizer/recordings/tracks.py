@@ -12,9 +12,9 @@ from typing import TextIO
 
 import numpy as np
 
-from ..navigation import estimate as layout
-from ..navigation.estimate import Array, Estimate
-from ..navigation.settings import Settings
+from ..navigation.configuration import Settings
+from ..navigation.frames import estimate as layout
+from ..navigation.frames.estimate import Array, Estimate
 from . import digits
 from .recording import RecordingError, need
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..navigation.estimate import Array
+from ..navigation.frames.estimate import Array
 from . import autopilot
 from .autopilot import Fields, Inertial, Receiver, first_field
 from .recording import Recording, RecordingError, Topics, need

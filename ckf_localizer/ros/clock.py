@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ..messages import cdr
-from ..navigation.reasons import Finding, Ledger
+from ..navigation.health.ledger import Finding, Ledger
 from .internals import Inbox, take_all
 
 _PATIENCE_S = 3.0

@@ -8,8 +8,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ..navigation.map_frame import REACH_M, MapFrame
-from ..navigation.reasons import Finding
+from ..navigation.frames.map_frame import REACH_M, MapFrame
+from ..navigation.health.ledger import Finding
 
 _NOWHERE = (math.nan,) * 3
 Triple = tuple[float, float, float]

@@ -11,8 +11,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..messages.cdr import NS
-from ..navigation.estimate import Estimate
-from ..navigation.reasons import Finding, Ledger
+from ..navigation.frames.estimate import Estimate
+from ..navigation.health.ledger import Finding, Ledger
 from .sensors import KINDS, SensorTopic
 
 RECENT_S = 10.0  # for this long an event shows in the level, and the log does not repeat it

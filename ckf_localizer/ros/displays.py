@@ -12,10 +12,10 @@ from visualization_msgs.msg import Marker
 
 from ..messages import cdr
 from ..messages.outputs import Outputs
-from ..navigation.estimate import Estimate
-from ..navigation.map_frame import MapFrame
+from ..navigation.frames.estimate import Estimate
+from ..navigation.frames.map_frame import MapFrame
 from ..navigation.measurements import Fix
-from ..navigation.node_settings import NodeSettings
+from ..navigation.settings.node import NodeSettings
 
 _NO_FIX = -1
 

@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from ..navigation.declaration import SettingsError
+from ..navigation.settings.declaration import SettingsError
 from . import MISSING_ROS
 
 BAD_INPUT = 2

@@ -17,10 +17,10 @@ from std_srvs.srv import Trigger
 from .. import Localizer
 from ..messages import inputs
 from ..messages.outputs import Outputs
-from ..navigation.estimate import Estimate
-from ..navigation.map_frame import MapFrame
+from ..navigation.frames.estimate import Estimate
+from ..navigation.frames.map_frame import MapFrame
+from ..navigation.health.ledger import Finding
 from ..navigation.measurements import SENSORS, Fix, Input
-from ..navigation.reasons import Finding
 from . import conversions, parameters, qos
 from .clock import NodeClock
 from .diagnostics import Diagnostics

@@ -18,10 +18,10 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
-from ..navigation.declaration import Declaration, SettingsError, unknown_name
+from ..navigation.configuration import DECLARATIONS, Settings
+from ..navigation.health.ledger import Finding
 from ..navigation.measurements import SENSORS
-from ..navigation.reasons import Finding
-from ..navigation.settings import DECLARATIONS, Settings
+from ..navigation.settings.declaration import Declaration, SettingsError, unknown_name
 from .internals import parameter_overrides
 
 NODE_NAME = "ckf_localizer"

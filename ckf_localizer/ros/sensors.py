@@ -13,8 +13,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import Imu, NavSatFix
 
 from ..messages import cdr, inputs
+from ..navigation.health.ledger import Finding, Ledger
 from ..navigation.measurements import Input
-from ..navigation.reasons import Finding, Ledger
 from . import qos
 from .internals import Inbox
 

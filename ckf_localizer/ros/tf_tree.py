@@ -12,9 +12,9 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from ..messages import cdr, inputs
-from ..navigation import poses
+from ..navigation.frames import poses
+from ..navigation.frames.poses import Pose
 from ..navigation.measurements import StaticTransform
-from ..navigation.poses import Pose
 from . import qos
 from .internals import Inbox, take_all
 

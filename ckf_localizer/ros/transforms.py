@@ -8,13 +8,13 @@ from tf2_msgs.msg import TFMessage
 
 from ..messages import cdr
 from ..messages.outputs import Outputs
-from ..navigation import poses
-from ..navigation.estimate import Estimate
-from ..navigation.local_odometry import LocalOdometry, OdomFollower
-from ..navigation.map_frame import MapFrame
-from ..navigation.node_settings import NodeSettings
-from ..navigation.poses import Pose
-from ..navigation.reasons import Finding, Ledger
+from ..navigation.frames import poses
+from ..navigation.frames.estimate import Estimate
+from ..navigation.frames.local_odometry import LocalOdometry, OdomFollower
+from ..navigation.frames.map_frame import MapFrame
+from ..navigation.frames.poses import Pose
+from ..navigation.health.ledger import Finding, Ledger
+from ..navigation.settings.node import NodeSettings
 from . import qos
 from .tf_tree import TfTree
 

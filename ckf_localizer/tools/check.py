@@ -15,7 +15,7 @@ from statistics import median
 from typing import Any
 
 from .. import Finding, GnssVelocity, Localizer, Settings
-from ..navigation.reasons import FUSED
+from ..navigation.health.ledger import FUSED
 from ..recordings import Recording, RecordingError
 from ..recordings.recording import NONE
 from ..recordings.staging import staged

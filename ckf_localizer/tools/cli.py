@@ -10,7 +10,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from ..navigation.declaration import SettingsError
+from ..navigation.settings.declaration import SettingsError
 from ..recordings import RecordingError
 
 PROGRAM = "ckf-localizer"

@@ -13,9 +13,9 @@ import numpy as np
 
 from .. import Estimate, Finding, Fix, Localizer, Settings
 from ..estimation import nees
-from ..navigation.estimate import Array
-from ..navigation.map_frame import MapFrame
-from ..navigation.settings import DECLARATIONS
+from ..navigation.configuration import DECLARATIONS
+from ..navigation.frames.estimate import Array
+from ..navigation.frames.map_frame import MapFrame
 from ..recordings import Recording, RecordingError, Reference, read_reference
 from ..recordings.formats import format_of
 from . import options, outages

@@ -6,8 +6,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from ..navigation.configuration import DECLARATIONS, Settings
 from ..navigation.measurements import SENSORS
-from ..navigation.settings import DECLARATIONS, Settings
 from ..recordings import Recording, open_recording
 from .parameter_file import parse_assignment, read_parameter_file
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import yaml
 
-from ..navigation.declaration import SettingsError, unknown_name
-from ..navigation.settings import DECLARATIONS
+from ..navigation.configuration import DECLARATIONS
+from ..navigation.settings.declaration import SettingsError, unknown_name
 from ..recordings.text import open_text
 
 SIZE_LIMIT_BYTES = 1 << 20

@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeVar
 
-from ..navigation.estimate import Estimate
-from ..navigation.reasons import FUSED, Finding
+from ..navigation.frames.estimate import Estimate
+from ..navigation.health.ledger import FUSED, Finding
 from ..recordings import Recording, RecordingError
 from .cli import printable
 

@@ -10,7 +10,7 @@ import math
 from pathlib import Path
 
 from .. import Localizer, Settings
-from ..navigation.settings import DECLARATIONS
+from ..navigation.configuration import DECLARATIONS
 from ..recordings import Recording, RecordingError
 from ..recordings.staging import staged
 from . import options, outages

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from .. import Fix, GnssVelocity, Heading, Settings, WheelSpeed
-from ..navigation.estimate import Array
-from ..navigation.settings import DECLARATIONS
+from ..navigation.configuration import DECLARATIONS
+from ..navigation.frames.estimate import Array
 from . import outages
 from .outages import Items, Prediction
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ckf_localizer.navigation.core._filter import (
+from ckf_localizer.navigation.filter.core._filter import (
     Filter,
     ImuBuffer,
     Motion,
@@ -16,7 +16,7 @@ from ckf_localizer.navigation.core._filter import (
     State,
     mixed_estimate,
 )
-from ckf_localizer.navigation.estimate import SIZE
+from ckf_localizer.navigation.frames.estimate import SIZE
 
 REFUSED = (ValueError, TypeError, OverflowError)
 STATES = int(State.STATE_SIZE)
@@ -26,7 +26,7 @@ def belief(motion=Motion.STRAPDOWN):
     imu = ImuBuffer()
     for k in range(1, 50):
         imu.push(k * 10**7, 0.0, 0.0, 0.1, 0.0, 0.0, 9.8)
-    first = State.VELOCITY if motion == Motion.COAST else State.ATTITUDE
+    first = State.VELOCITY if motion == Motion.KINEMATIC else State.ATTITUDE
     states = [State.TURN_RATE, *range(first, STATES)]
     return Filter(motion, 10**7, dict.fromkeys(map(int, states), 0.1), {}, imu, keep_trail=True)
 

@@ -16,7 +16,7 @@ from ckf_localizer import (
     SettingsError,
     StaticTransform,
 )
-from ckf_localizer.navigation.geometry import MAX_FRAMES
+from ckf_localizer.navigation.frames.mountings import MAX_FRAMES
 from ckf_localizer.recordings.simulator import Gnss, Imu, Wheel, motions
 
 PARKED = motions.parked()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ckf_localizer.navigation import core
-from ckf_localizer.navigation.core import Filter, ImuBuffer, Motion, Reading
+from ckf_localizer.navigation.filter import core
+from ckf_localizer.navigation.filter.core import Filter, ImuBuffer, Motion, Reading
 
 SECOND_NS = 10**9
 TURN_TIME_S = 8.0
@@ -43,7 +43,7 @@ def plain_update(mean, covariance, fix_m, sigma_m):
 
 def coasting(mean, sigmas):
     given = (dict(zip(STATES, values, strict=True)) for values in (sigmas, mean))
-    return Filter(Motion.COAST, 0, *given, ImuBuffer())
+    return Filter(Motion.KINEMATIC, 0, *given, ImuBuffer())
 
 
 def covariance_of(member):

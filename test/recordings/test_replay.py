@@ -14,7 +14,7 @@ pytest.importorskip("rosbags.highlevel")
 
 from rosbags.highlevel import AnyReader
 
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.recordings import open_recording, read_reference
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 from ckf_localizer.recordings.simulator.bundled import BUNDLED, write_bag

@@ -9,8 +9,8 @@ from pyproj import Geod, Transformer
 from recording_helpers import of
 from scipy.spatial.transform import Rotation
 
-from ckf_localizer.navigation import estimate as layout
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames import estimate as layout
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.navigation.measurements import Fix, ImuSample, StaticTransform
 from ckf_localizer.recordings.simulator import (
     DualAntenna,

@@ -26,8 +26,8 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import NavSatFix
 
 from ckf_localizer.messages import cdr, inputs
-from ckf_localizer.navigation.map_frame import MapFrame
-from ckf_localizer.navigation.settings import DECLARATIONS
+from ckf_localizer.navigation.configuration import DECLARATIONS
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 from ckf_localizer.ros import qos
 from ckf_localizer.ros.internals import Inbox, take_all
 from ckf_localizer.ros.player import Player

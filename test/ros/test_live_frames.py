@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker
 
 from ckf_localizer.messages import cdr, inputs
-from ckf_localizer.navigation import poses, rotations
+from ckf_localizer.navigation.frames import poses, rotations
 from ckf_localizer.navigation.measurements import StaticTransform
 from ckf_localizer.ros.player import Player
 

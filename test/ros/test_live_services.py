@@ -14,7 +14,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.parameter import Parameter
 
 from ckf_localizer.messages import inputs
-from ckf_localizer.navigation.settings import DECLARATIONS
+from ckf_localizer.navigation.configuration import DECLARATIONS
 from ckf_localizer.recordings.simulator import Scenario, motions
 
 pytestmark = pytest.mark.live

@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 
 from ckf_localizer import Localizer, Settings
 from ckf_localizer.messages.outputs import Outputs, flattened
-from ckf_localizer.navigation import estimate as layout
-from ckf_localizer.navigation import poses, rotations
-from ckf_localizer.navigation.local_odometry import LocalOdometry, OdomFollower
-from ckf_localizer.navigation.map_frame import MapFrame
+from ckf_localizer.navigation.frames import estimate as layout
+from ckf_localizer.navigation.frames import poses, rotations
+from ckf_localizer.navigation.frames.local_odometry import LocalOdometry, OdomFollower
+from ckf_localizer.navigation.frames.map_frame import MapFrame
 
 ROOT = Path(__file__).parents[2]
 MS = 10**6

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...messages import cdr, inputs
+from ...navigation.configuration import Settings
 from ...navigation.measurements import Input
-from ...navigation.settings import Settings
 from ..recording import Recording, Stream, Topics, listing
 from . import types
 from .bag import Bag

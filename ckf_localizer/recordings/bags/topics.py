@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from ...navigation.settings import Settings
+from ...navigation.configuration import Settings
 from ..recording import NONE, Recording, RecordingError, Topics, listing
 from . import types
 from .storage import Channel

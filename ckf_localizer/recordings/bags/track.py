@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...messages.outputs import Outputs
-from ...navigation.estimate import Estimate
-from ...navigation.settings import Settings
+from ...navigation.configuration import Settings
+from ...navigation.frames.estimate import Estimate
 from ..recording import RecordingError
 from . import types
 from .bag import METADATA, metadata

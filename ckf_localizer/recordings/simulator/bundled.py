@@ -12,7 +12,7 @@ import numpy as np
 
 from ...messages import sensed
 from ...navigation import measurements as m
-from ...navigation.settings import Settings
+from ...navigation.configuration import Settings
 from ..bags import types
 from ..bags.topics import TYPES, node_topics
 from ..bags.writer import blank, new_bag

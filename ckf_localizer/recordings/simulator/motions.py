@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 
 RAMP_S = 2.0  # rates take this long to change
 _STEP_S = 0.05

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-from ...navigation.estimate import Array, Estimate
+from ...navigation.frames.estimate import Array, Estimate
 from ...navigation.measurements import Input, Vector
 from .motions import Route
 from .sensors import DualAntenna, Gnss, Imu, Velocity, Wheel

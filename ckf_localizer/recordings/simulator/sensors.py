@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import RandomState  # unlike Generator, the same numbers in every NumPy
 from scipy.spatial.transform import Rotation
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from ...navigation.measurements import (
     Fix,
     GnssVelocity,

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...navigation.estimate import Array
-from ...navigation.map_frame import MapFrame
+from ...navigation.frames.estimate import Array
+from ...navigation.frames.map_frame import MapFrame
 from ...navigation.measurements import Vector
 from .motions import Route
 

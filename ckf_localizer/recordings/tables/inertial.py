@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .. import series
 from ..recording import Recording, RecordingError
 from .sheet import Sheet

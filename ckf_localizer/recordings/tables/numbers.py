@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "?", "\\n"}
 _TIDY = str.maketrans("−–٫", "--.", " \xa0\u202f\u2009\u200b\u200e\ufeff\x1a\x00'’\"=\t")

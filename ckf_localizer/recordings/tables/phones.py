@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from ..recording import Recording
 from ..text import open_text
 from . import numbers

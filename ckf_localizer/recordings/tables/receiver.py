@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...navigation.estimate import Array
-from ...navigation.map_frame import EARTH_RADIUS_M
+from ...navigation.frames.estimate import Array
+from ...navigation.frames.map_frame import EARTH_RADIUS_M
 from .. import series
 from ..recording import Recording, RecordingError
 from .sheet import Sheet

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from ..recording import Recording, RecordingError, listing
 from ..series import Stamps, without_strays
 from . import times

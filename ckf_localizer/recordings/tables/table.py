@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from ..recording import RecordingError
 from ..text import open_text
 from . import names, numbers, times

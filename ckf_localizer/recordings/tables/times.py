@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 
 DAY_S = 86_400
 _CLOCK = re.compile(

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .matching import Measured, Window, liveliest
 from .noise import TAIL, Noise, powers, whitened
 from .strapdown import Imu, Path, at, edges, plane

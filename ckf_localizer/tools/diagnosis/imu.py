@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ... import Settings
-from ...navigation.estimate import Array
-from ...navigation.rig import VEHICLES
+from ...navigation.filter.context import VEHICLES
+from ...navigation.frames.estimate import Array
 from . import mounting
 from .fit import Fit, fit
 from .matching import REACH_S, is_decisive

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .noise import Noise, powers, sieve
 from .streams import Complex, Series
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.spatial.transform import Rotation
 
-from ...navigation import rotations
-from ...navigation.estimate import Array
-from ...navigation.rig import Vehicle
+from ...navigation.filter.context import Vehicle
+from ...navigation.frames import rotations
+from ...navigation.frames.estimate import Array
 from .fit import Fit
 from .noise import Noise, powers, sieve
 from .result import OK, UNKNOWN, WRONG, Result

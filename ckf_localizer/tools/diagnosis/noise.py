@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .streams import Series
 
 TAIL = 10.0  # Student's degrees of freedom: outliers count for little

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import correlate, correlation_lags, find_peaks
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .matching import DECISIVE, DELAYS_S, REACH_S, is_decisive, windows
 from .strapdown import Imu, Path, at, edges
 from .streams import Series

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from ...navigation.estimate import Array
+from ...navigation.frames.estimate import Array
 from .streams import Complex
 
 UP = np.array([0.0, 0.0, 1.0])

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from ... import Finding, Fix, GnssVelocity, Heading, ImuSample, InitialPose, Settings, WheelSpeed
-from ...navigation.estimate import Array
-from ...navigation.geometry import Geometry
-from ...navigation.map_frame import MapFrame
+from ...navigation.frames.estimate import Array
+from ...navigation.frames.map_frame import MapFrame
+from ...navigation.frames.mountings import Mountings
+from ...navigation.health.ledger import Ledger
 from ...navigation.measurements import SENSORS, Input, Measurement, StaticTransform
-from ...navigation.reasons import Ledger
-from ...navigation.timekeeper import Timekeeper
+from ...navigation.timing.timekeeper import Timekeeper
 
 Complex = NDArray[np.complex128]  # east + i·north: turning about the vertical is then a product
 _NAN3, _NAN4 = (math.nan,) * 3, (math.nan,) * 4
@@ -68,17 +68,17 @@ def gather(items: Iterable[tuple[int, Input]], settings: Settings) -> Streams:
     ledger = Ledger()
     runs = [{sensor: array("d") for sensor in SENSORS}]
     clock = Timekeeper(ledger, lambda why: runs.append({sensor: array("d") for sensor in SENSORS}))
-    geometry = Geometry(settings, Ledger())
+    mountings = Mountings(settings, Ledger())
     first_ns = 0
     for arrival_ns, item in items:
         if isinstance(item, StaticTransform):
-            geometry.add(item)
+            mountings.add(item)
         elif not isinstance(item, InitialPose):
             stamp_ns = clock.judge(item.sensor, item.stamp_ns, arrival_ns)
             if isinstance(stamp_ns, str) or not (values := _values(item, settings)):
                 continue
-            if isinstance(item, Fix | ImuSample) and item.sensor not in geometry.frames:
-                geometry.use_frame(item.sensor, item.frame_id)
+            if isinstance(item, Fix | ImuSample) and item.sensor not in mountings.frames:
+                mountings.use_frame(item.sensor, item.frame_id)
             first_ns = first_ns or stamp_ns
             times_s = (stamp_ns - first_ns) / 1e9, (arrival_ns - stamp_ns) / 1e9
             runs[-1][item.sensor].extend((*times_s, *values))
@@ -90,7 +90,7 @@ def gather(items: Iterable[tuple[int, Input]], settings: Settings) -> Streams:
     for table in tables.values():
         table[:, 0] -= start_s
     fix, imu, velocity, wheel = (tables[name] for name in ("fix", "imu", "velocity", "wheel"))
-    mat_base_imu = Rotation.from_quat(geometry.mounts["imu"].rotation).as_matrix()
+    mat_base_imu = Rotation.from_quat(mountings.mounts["imu"].rotation).as_matrix()
     return Streams(
         {name: table[:, 0] for name, table in tables.items() if len(table)},
         {name: table[:, 1] for name, table in tables.items() if len(table)},
@@ -100,7 +100,7 @@ def gather(items: Iterable[tuple[int, Input]], settings: Settings) -> Streams:
                 settings.gps_velocity_sigma, 1),
         _series(wheel[:, 0], wheel[:, 2] + 0j, wheel[:, 3], settings.wheel_sigma, 1),
         imu[:, 0], imu[:, 2:5], imu[:, 5:8], imu[:, 8:],
-        mat_base_imu, mat_base_imu.T @ geometry.imu_to_antenna_m, ledger.findings,
+        mat_base_imu, mat_base_imu.T @ mountings.imu_to_antenna_m, ledger.findings,
     )  # fmt: skip
 
 

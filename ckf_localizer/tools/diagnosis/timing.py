@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ... import Settings
-from ...navigation.settings import DECLARATIONS
+from ...navigation.configuration import DECLARATIONS
 from .matching import Measured
 from .result import NOTE, OK, UNKNOWN, WRONG, Result
 from .streams import Streams

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...navigation import estimate as packed
-from ...navigation.estimate import Array
+from ...navigation.frames import estimate as packed
+from ...navigation.frames.estimate import Array
+from ...navigation.health.ledger import FUSED, Innovation
 from ...navigation.measurements import SENSORS
-from ...navigation.reasons import FUSED, Innovation
 from .sampling import Sampler, evenly, peaks
 
 BAND_SIGMAS = 1.959964  # 95 % of one value

@@ -11,8 +11,8 @@ from pathlib import Path
 from string import Template
 
 from ... import Estimate, Finding, Localizer
-from ...navigation.reasons import FUSED
-from ...navigation.settings import DECLARATIONS
+from ...navigation.configuration import DECLARATIONS
+from ...navigation.health.ledger import FUSED
 from ...recordings.recording import Recording, need
 from ..running import findings
 from .curves import curves

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...navigation.estimate import Array, Estimate
+from ...navigation.frames.estimate import Array, Estimate
 
 MOST_POINTS = 8000
 SILENCE_S = 5.0  # a line is not drawn across a longer one

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...navigation.reasons import FUSED, Finding, Innovation
+from ...navigation.health.ledger import FUSED, Finding, Innovation
 from .curves import ELLIPSE_SIGMAS, radius_m
 from .sampling import Sampler
 

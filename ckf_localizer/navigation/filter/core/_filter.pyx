@@ -1,0 +1,293 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: auto_pickle=False
+"""One Gaussian belief about the vehicle, stepped by the square-root cubature filter."""
+
+from bisect import bisect_right
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport (
+    INFINITY, M_PI, atan2, cos, exp, expm1, fabs, hypot, isfinite, log, sin, sqrt,
+)
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
+
+from ckf_localizer.estimation._sqrt cimport (
+    correct, fold_points, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
+)
+
+include "rotation.pxi"
+include "belief.pxi"
+include "imu.pxi"
+include "motion.pxi"
+include "sensors.pxi"
+include "output.pxi"
+
+
+@cython.final
+cdef class Filter:
+    """`sigmas` names the estimated states, each with its first standard deviation."""
+
+    cdef Belief belief
+    cdef Increment increment  # from the belief's stamp on, kept between estimates
+    cdef double brief[BRIEF_SIZE * BRIEF_SIZE]  # likewise
+    cdef bint is_abridged
+    cdef ImuBuffer imu
+    cdef object trail  # for the smoother; None if it is not kept
+    cdef public double log_weight  # in its bank
+    cdef public int level  # its bank's name for its noise level
+    cdef readonly double log_likelihood  # of the tested measurement
+    cdef int tested  # size of that measurement; 0 once the belief has changed
+    cdef double tested_stack[(2 * FULL + MAX_READING) * MAX_READING]
+    cdef double tested_residual[MAX_READING]
+    cdef double tested_variance[MAX_READING]
+
+    def __init__(
+        self, int motion, int64_t stamp_ns, dict sigmas not None, dict means not None,
+        ImuBuffer imu not None, attitude_xyzw=(0, 0, 0, 1), gyro_factor=(1, 1, 1),
+        keep_trail=False,
+    ):
+        needed = {*range(VELOCITY, FULL), *([TURN_RATE] if motion != STRAPDOWN else [])}
+        if motion != KINEMATIC:
+            needed.update(range(ATTITUDE, VELOCITY))
+        elif sigmas.keys() & set(range(ATTITUDE, VELOCITY)):
+            raise ValueError("a kinematic filter has no attitude")
+        if not (needed <= sigmas.keys() and {*sigmas, *means} <= set(range(FULL))):
+            raise ValueError("the states do not fit the motion model")
+        cdef Belief* belief = &self.belief
+        cdef int k, state, n = len(sigmas)
+        memset(belief, 0, sizeof(Belief))
+        memset(belief.column, -1, sizeof(belief.column))
+        belief.motion, belief.stamp_ns, belief.n = motion, stamp_ns, n
+        for k, state in enumerate(sorted(sigmas)):
+            belief.state[k], belief.column[state] = state, k
+            belief.root[k * n + k] = sigmas[state]
+        for state, mean in means.items():
+            belief.x[state] = mean
+        belief.attitude.x, belief.attitude.y, belief.attitude.z, belief.attitude.w = attitude_xyzw
+        belief.gyro_factor.x, belief.gyro_factor.y, belief.gyro_factor.z = gyro_factor
+        belief.gravity, belief.grid_scale = 9.80665, 1
+        self.imu, self.trail = imu, () if keep_trail else None
+        self.restart_increment()
+
+    def copy(self):
+        cdef Filter other = Filter.__new__(Filter)
+        memcpy(&other.belief, &self.belief, belief_size(&self.belief))
+        other.increment, other.imu, other.trail = self.increment, self.imu, self.trail
+        other.log_weight, other.level = self.log_weight, self.level
+        return other
+
+    def set_noise(self, tuple densities):
+        """The fields of Noise, in their order."""
+        cdef Noise* noise = &self.belief.noise
+        (noise.gyro, noise.accel, noise.gyro_vibration, noise.accel_vibration, noise.gyro_dynamic,
+         noise.accel_dynamic, noise.manoeuvre, noise.turn) = densities
+
+    def set_walk(self, int state, double walk, double decay=0):
+        """How a slow state or the position wanders (per √s), and a slow one decays (per s)."""
+        if 0 <= state < SLOW_SIZE:
+            self.belief.decay[state] = decay
+        elif not POSITION <= state < FULL:
+            raise ValueError(f"state {state} does not wander")
+        self.belief.walk[state] = walk
+
+    def set_site(self, double gravity, double grid_scale, earth_rate_map):
+        cdef Vec* rate = &self.belief.earth_rate
+        rate.x, rate.y, rate.z = earth_rate_map
+        self.belief.gravity, self.belief.grid_scale = gravity, grid_scale
+
+    @property
+    def stamp_ns(self):
+        return self.belief.stamp_ns
+
+    @property
+    def yaw(self):
+        return yaw_of(self.belief.attitude)
+
+    @property
+    def attitude_xyzw(self):
+        cdef Quat q = self.belief.attitude
+        return q.x, q.y, q.z, q.w
+
+    @property
+    def velocity_base(self):
+        cdef Vec v = rotate(inverse(self.belief.attitude), load(self.belief.x + VELOCITY))
+        return v.x, v.y, v.z
+
+    @property
+    def speed(self):
+        """Horizontal speed and its standard deviation, in the worst direction at most."""
+        cdef Vec v = load(self.belief.x + VELOCITY)
+        return hypot(v.x, v.y), hypot(self.sigma(VELOCITY), self.sigma(VELOCITY + 1))
+
+    def has(self, int state):
+        return 0 <= state < FULL and self.belief.column[state] >= 0
+
+    def mean(self, int state):
+        if not 0 <= state < FULL:
+            raise ValueError(f"there is no state {state}")
+        return self.belief.x[state]
+
+    cpdef double sigma(self, int state) except -1:
+        cdef int j, n = self.belief.n, k = column_of(&self.belief, state)
+        cdef double total = 0
+        for j in range(k + 1):
+            total += self.belief.root[j * n + k] * self.belief.root[j * n + k]
+        return sqrt(total)
+
+    def regression(self, int state):
+        """Pairs of a state and how far it moves when this one is found to be off by one."""
+        cdef int j, k, n = self.belief.n, column = column_of(&self.belief, state)
+        cdef double total, variance = self.sigma(state) ** 2
+        slopes = []
+        for k in range(n):
+            total = 0
+            for j in range(min(k, column) + 1):
+                total += self.belief.root[j * n + k] * self.belief.root[j * n + column]
+            slopes.append((self.belief.state[k], total / variance))
+        return slopes
+
+    def predict(self, int64_t stamp_ns):
+        """Step to a later stamp; any other changes nothing."""
+        if stamp_ns > self.belief.stamp_ns:
+            self.take(stamp_ns)
+
+    def change(self, tuple terms=(), tuple noises=()):
+        """Change the state at one instant, in a way that the smoother can follow.
+
+        Each term (target, source, factor) adds factor × source to target, or just the factor if the
+        source is None. Each noise is one new independent error, as pairs of a state and its
+        standard deviation there.
+        """
+        self.take((terms, noises))
+
+    def revise(self, tuple terms=(), tuple noises=()):
+        """As `change`, but of what is believed and not of the state: the past is revised with it."""
+        trail = self.trail
+        self.take((terms, noises))
+        self.trail = trail
+
+    cpdef double test(self, int reading, tuple values, tuple noise_root, tuple inputs=()) except -1:
+        """Set a measurement beside its prediction, and return the squared Mahalanobis distance.
+
+        `noise_root` is one standard deviation for each value, or a whole row-major root.
+        """
+        cdef int i, k, n = self.belief.n, m = len(values), given = len(noise_root)
+        cdef double prepared[MAX_INPUTS]
+        cdef double predicted[MAX_READING]
+        cdef double work[MAX_READING]
+        cdef double innovation[(2 * FULL + MAX_READING) * MAX_READING]
+        self.tested = 0
+        if not 0 <= reading <= STATES or len(inputs) > MAX_INPUTS or given not in (m, m * m):
+            raise ValueError("the measurement has the wrong shape")
+        memset(prepared, 0, sizeof(prepared))
+        for k in range(len(inputs)):
+            prepared[k] = inputs[k]
+        if not (n and (
+            m == READING_SIZES[reading] if reading != STATES
+            else 0 < m <= MAX_READING and 0 <= prepared[0] <= FULL - m
+        )):
+            raise ValueError("the measurement has the wrong shape")
+        prepare_inputs(&self.belief, reading, prepared)
+        lay_out_reading(&self.belief, reading, m, prepared, self.tested_stack, predicted)
+        cdef double* noise = self.tested_stack + 2 * n * m
+        memset(noise, 0, m * m * sizeof(double))
+        for k in range(given):
+            noise[k * (m + 1) if given == m else k] = noise_root[k]
+        for k in range(m):
+            self.tested_residual[k] = <double> values[k] - predicted[k]
+
+        memcpy(innovation, self.tested_stack, (2 * n + m) * m * sizeof(double))
+        triangularise(innovation, 2 * n + m, m, work)
+        cdef double distance = whiten(innovation, m, self.tested_residual, work), volume = 1
+        for k in range(m):
+            volume *= innovation[k * m + k] * sqrt(2 * M_PI)
+            self.tested_variance[k] = 0
+            for i in range(k + 1):
+                self.tested_variance[k] += innovation[i * m + k] * innovation[i * m + k]
+        self.log_likelihood = -distance / 2 - log(volume)
+        self.tested = m
+        return distance if isfinite(self.log_likelihood) else INFINITY
+
+    @property
+    def residual(self):
+        return tuple([self.tested_residual[k] for k in range(self.tested)])
+
+    @property
+    def residual_variance(self):
+        return tuple([self.tested_variance[k] for k in range(self.tested)])
+
+    cpdef fuse(self):
+        """Update with the measurement that was tested last, unless it was not finite."""
+        cdef int n = self.belief.n, m = self.tested
+        cdef double shift[FULL]
+        cdef double work[MAX_READING * (FULL + 1)]
+        if not m:
+            raise ValueError("no measurement has been tested")
+        self.tested = 0
+        if isfinite(self.log_likelihood):
+            correct(
+                self.belief.root, n, self.tested_stack, 2 * n + m, m, self.tested_residual, shift,
+                work,
+            )
+            shift_mean(&self.belief, shift)
+            self.restart_increment()
+
+    cdef int take(self, taken) except -1:
+        cdef Step step
+        cdef double work[FULL]
+        cdef int n = self.belief.n
+        if not n:
+            raise ValueError("the filter has no states")
+        before = freeze(&self.belief) if self.trail is not None else None
+        self.lay_out(taken, &step, &self.belief)
+        if before is not None:
+            self.trail = (self.trail, before, taken)
+        triangularise(step.stack, step.rows, n, work)
+        memcpy(self.belief.root, step.stack, n * n * sizeof(double))
+        memset(work, 0, sizeof(work))
+        shift_mean(&self.belief, work)
+        self.tested = 0
+        self.restart_increment()
+        return 0
+
+    cdef int lay_out(self, taken, Step* step, Belief* after) except -1:
+        """Fill the step's stack, and give `after` (which may be the belief itself) its mean."""
+        cdef double dt
+        if type(taken) is tuple:
+            lay_out_change(&self.belief, taken[0], taken[1], step)
+        else:
+            dt = self.reach(taken)
+            lay_out_motion(&self.belief, &self.increment, dt, step)
+            after.stamp_ns = taken
+            if self.belief.motion != KINEMATIC:
+                after.attitude = self.increment.attitude
+                smooth_rates(after, &self.increment)
+        take_mean(after, step)
+        return 0
+
+    cdef double reach(self, int64_t stamp_ns) noexcept:
+        """Bring the increment to the stamp; returns the seconds from the belief's own."""
+        if self.belief.motion != KINEMATIC:
+            if stamp_ns < self.increment.end_ns:
+                self.restart_increment()
+            extend_increment(&self.increment, &self.belief, self.imu, stamp_ns)
+        return (<double> (stamp_ns - self.belief.stamp_ns)) * 1e-9
+
+    cdef void restart_increment(self) noexcept:
+        cdef Vec rate = self.increment.rate
+        cdef double rate_variance = self.increment.rate_variance
+        begin_increment(&self.increment, &self.belief)
+        self.is_abridged = False
+        self.increment.rate, self.increment.rate_variance = rate, rate_variance
+
+    cdef void describe_at(self, int64_t stamp_ns, const View* view, double* out) noexcept:
+        cdef double dt = self.reach(stamp_ns)
+        if not self.is_abridged:
+            abridge(&self.belief, self.brief)
+            self.is_abridged = True
+        describe(&self.belief, self.brief, &self.increment, fmax(dt, 0), view, out)
+
+
+include "members.pxi"
+include "smoother.pxi"

@@ -1,0 +1,106 @@
+# The layout of the state. Slow states come first, which keeps their part of the root triangular.
+
+cpdef enum State:
+    GYRO_BIAS = 0  # rad/s, base axes
+    ACCEL_BIAS = 3  # m/s², base axes
+    DRIFT = 6  # m, map axes: the slow part of the fixes' error
+    JUMP = 9  # m, map axes: the offset of fixes that have jumped away
+    SKEW = 12  # s: how late the IMU's stamps are beside the fixes'
+    MOUNT = 13  # rad: pitch and yaw of the direction of travel in base axes
+    AXLE = 15  # m: how far the IMU is ahead of the point that does not slip sideways
+    WHEEL_SCALE = 16  # relative error of the wheel speed
+    ORIENTATION_ERROR = 17  # rad: tilt (map x, y) and yaw of the IMU's own attitude beside ours
+    TURN_RATE = 20  # rad/s, of the course
+    ATTITUDE = 21  # rad: error about map x, y, then z; its mean lives in the quaternion
+    VELOCITY = 24  # true m/s, map axes
+    POSITION = 27  # m, map frame: of the IMU, or of the antenna where there is no IMU
+    STATE_SIZE = 30
+
+cdef enum:
+    SLOW_SIZE = 20  # states before TURN_RATE only decay and wander
+    FULL = 30  # STATE_SIZE, for sizing arrays
+    MAX_NOISES = 48
+
+cpdef enum Motion:
+    KINEMATIC = 0  # coordinated turn, from fixes alone
+    DRIVEN_TURN = 1  # coordinated turn, driven by the levelled acceleration
+    STRAPDOWN = 2
+
+
+cdef struct Noise:
+    # Densities, per √Hz.
+    double gyro, accel  # at rest
+    double gyro_vibration, accel_vibration  # share of the measured vibration that counts
+    double gyro_dynamic, accel_dynamic  # per unit of rate and of acceleration
+    double manoeuvre, turn  # for KINEMATIC
+
+
+cdef struct Belief:
+    int64_t stamp_ns
+    int motion, n
+    signed char state[FULL]  # of each of the n columns of the root
+    signed char column[FULL]  # of each state; -1 for one that is not estimated
+    double x[FULL]
+    Quat attitude  # base to map
+    Vec rate, force  # over the last step: in base axes, and in map axes
+    Noise noise
+    double walk[FULL]  # per √s; of the slow states and the position
+    double decay[SLOW_SIZE]  # 1/s
+    Vec gyro_factor
+    Vec earth_rate  # map axes
+    double gravity, grid_scale
+    double root[FULL * FULL]  # n×n; must stay last, so that a copy can stop at its end
+
+
+cdef inline size_t belief_size(const Belief* belief) noexcept:
+    return sizeof(Belief) - (FULL * FULL - belief.n * belief.n) * sizeof(double)
+
+
+cdef inline void scatter(const Belief* belief, int row, double* deviation) noexcept:
+    """One row of the root in the full layout. The rest must be zero already."""
+    cdef int k
+    cdef const double* values = belief.root + row * belief.n
+    for k in range(belief.n):
+        deviation[belief.state[k]] = values[k]
+
+
+cdef void shift_mean(Belief* belief, const double* shift) noexcept:
+    """Add one value for each column, and fold the attitude's part into the quaternion."""
+    cdef int k, n = belief.n, tilt = belief.column[<int> ATTITUDE]
+    for k in range(n):
+        belief.x[belief.state[k]] += shift[k]
+    if tilt < 0:
+        return
+    cdef Vec error = load(belief.x + ATTITUDE)
+    store(belief.x + ATTITUDE, vec(0, 0, 0))
+    belief.attitude = normalised(compose(attitude_error(error), belief.attitude))
+    belief.force = rotate(attitude_error(error), belief.force)
+    turn_tilt_columns(belief.root, n, tilt, error.z)
+    follow_velocity(belief.root, n, tilt, load(shift + tilt + 3))
+
+
+cdef void follow_velocity(double* root, int n, int tilt, Vec shift) noexcept:
+    """A wrong yaw turns the corrected velocity, not the old one; else wheels would fake yaw."""
+    cdef int k
+    cdef double* row
+    for k in range(tilt + 3):
+        row = root + k * n + tilt
+        row[3] -= row[2] * shift.y
+        row[4] += row[2] * shift.x
+
+
+cdef void turn_tilt_columns(double* root, int n, int tilt, double yaw) noexcept:
+    """Tilt errors are in axes that turn with the yaw estimate; left behind, they would fake yaw."""
+    cdef int k
+    cdef double c = cos(yaw), s = sin(yaw), a, b, length
+    cdef double* upper = root + tilt * n
+    cdef double* lower = upper + n
+    for k in range(tilt + 2):
+        a, b = root[k * n + tilt], root[k * n + tilt + 1]
+        root[k * n + tilt], root[k * n + tilt + 1] = c * a - s * b, s * a + c * b
+    length = sqrt(upper[tilt] * upper[tilt] + lower[tilt] * lower[tilt])
+    if length > 0:  # one rotation of two rows makes the root triangular again
+        c, s = upper[tilt] / length, lower[tilt] / length
+        for k in range(tilt, n):
+            upper[k], lower[k] = c * upper[k] + s * lower[k], c * lower[k] - s * upper[k]
+        lower[tilt] = 0

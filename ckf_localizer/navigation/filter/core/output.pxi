@@ -1,0 +1,214 @@
+# From a belief to base_link's pose and twist at a later stamp, packed as estimate.py lays them out.
+
+cdef enum:
+    OUT_POSITION = 0
+    OUT_ORIENTATION = 3
+    OUT_POSE_COVARIANCE = 7
+    OUT_VELOCITY_BASE = 43
+    OUT_RATE = 46
+    OUT_TWIST_COVARIANCE = 49
+    OUT_VELOCITY_MAP = 85
+    OUT_VELOCITY_MAP_VARIANCE = 88
+    OUT_SIZE = 91
+
+cdef enum:  # columns of the short root that `describe` works from
+    BRIEF_POSITION = 0
+    BRIEF_VELOCITY = 3
+    BRIEF_ATTITUDE = 6
+    BRIEF_RATE = 9
+    BRIEF_SIZE = 12
+
+
+cdef struct View:
+    # What the filter's own states do not say about base_link.
+    Vec lever  # from the point that the filter follows to base_link, in base axes
+    double yaw  # for KINEMATIC
+    double tilt_variance, yaw_variance, rate_variance  # added to the filter's own
+
+
+cdef inline void add_outer(double* upper, Vec a, Vec b) noexcept:
+    """Add [a b]'[a b] to the upper triangle of a 6×6."""
+    cdef int i, k
+    cdef double row[6]
+    store(row, a)
+    store(row + 3, b)
+    for i in range(6):
+        for k in range(i, 6):
+            upper[6 * i + k] += row[i] * row[k]
+
+
+cdef inline void add_diagonal(double* covariance, Vec variance) noexcept:
+    covariance[0] += variance.x
+    covariance[7] += variance.y
+    covariance[14] += variance.z
+
+
+cdef inline void add_unknown_turn(double* covariance, Vec v, double yaw_variance) noexcept:
+    """A vector turned by an uncertain yaw: sideways at first, all around in the end."""
+    cdef double seen = fmin(yaw_variance, 1)
+    add_outer(covariance, times(vec(-v.y, v.x, 0), sqrt(seen)), vec(0, 0, 0))
+    add_outer(covariance, times(vec(v.x, v.y, 0), seen), vec(0, 0, 0))
+
+
+cdef void abridge(const Belief* belief, double* brief) noexcept:
+    """The root of just the errors that show in the output; many estimates then share it."""
+    cdef int j
+    cdef double error[FULL]
+    cdef double stack[FULL * BRIEF_SIZE]
+    cdef double* row
+    cdef Vec speed
+    memset(error, 0, sizeof(error))
+    memset(stack, 0, sizeof(stack))
+    for j in range(belief.n):
+        scatter(belief, j, error)
+        row, speed = stack + j * BRIEF_SIZE, load(error + VELOCITY)
+        store(row + BRIEF_POSITION, add_times(
+            add_times(load(error + POSITION), speed, belief.x[<int> SKEW]),
+            load(belief.x + VELOCITY), error[<int> SKEW],
+        ))
+        store(row + BRIEF_VELOCITY, speed)
+        store(row + BRIEF_ATTITUDE, load(error + ATTITUDE))
+        store(row + BRIEF_RATE, vec(0, 0, error[<int> TURN_RATE]) if belief.motion == KINEMATIC
+              else times(load(error + GYRO_BIAS), -1))
+    triangularise(stack, max(belief.n, <int> BRIEF_SIZE), BRIEF_SIZE, error)
+    memcpy(brief, stack, BRIEF_SIZE * BRIEF_SIZE * sizeof(double))
+
+
+cdef void describe(
+    const Belief* belief, const double* brief, const Increment* imu, double dt, const View* view,
+    double* out,
+) noexcept:
+    """The mean goes through the motion model; the covariance is carried on to first order.
+
+    Without `brief`, the covariance is left at zero.
+    """
+    cdef double x[FULL]
+    cdef Quat attitude = imu.attitude
+    cdef Vec rate = imu.rate, push = imu.velocity
+    cdef double noise, rate_variance = view.rate_variance
+    memcpy(x, belief.x, sizeof(x))
+    if dt > 0:
+        move(belief, imu, dt, x)
+    if belief.motion == KINEMATIC:
+        attitude = from_rotation_vector(vec(0, 0, view.yaw))
+        rate, noise = vec(0, 0, x[<int> TURN_RATE]), belief.noise.manoeuvre ** 2 * dt
+    else:
+        noise = velocity_noise_variance(belief, imu)
+        rate_variance += imu.rate_variance
+    cdef Quat to_base = inverse(attitude)
+    cdef Vec lever = rotate(attitude, view.lever), own = load(x + VELOCITY)
+    cdef Vec velocity = add(own, rotate(attitude, cross(rate, view.lever)))
+    cdef Vec velocity_base = rotate(to_base, velocity)
+    cdef double* pose = out + OUT_POSE_COVARIANCE
+    cdef double* twist = out + OUT_TWIST_COVARIANCE
+    memset(out, 0, OUT_SIZE * sizeof(double))
+    # Position is given on the fixes' clock, whatever the IMU's stamps say.
+    store(out + OUT_POSITION, add_times(add(load(x + POSITION), lever), own, x[<int> SKEW]))
+    (<Quat*> (out + OUT_ORIENTATION))[0] = normalised(attitude)
+    store(out + OUT_VELOCITY_BASE, velocity_base)
+    store(out + OUT_RATE, rate)
+    store(out + OUT_VELOCITY_MAP, velocity)
+    if brief == NULL:
+        return
+
+    cdef int j
+    cdef const double* error
+    cdef Vec angle, speed, gained, place, spin, speed_variance = vec(noise, noise, noise)
+    cdef Vec ahead = rotate(attitude, vec(1, 0, 0)), left = rotate(attitude, vec(0, 1, 0))
+    cdef Vec up = cross(ahead, left)
+    for j in range(BRIEF_SIZE):
+        error = brief + j * BRIEF_SIZE
+        place, speed = load(error + BRIEF_POSITION), load(error + BRIEF_VELOCITY)
+        angle, spin = load(error + BRIEF_ATTITUDE), load(error + BRIEF_RATE)
+        if belief.motion == KINEMATIC:
+            gained = times(cross(spin, own), fmin(dt, TURN_TIME_S))
+        else:
+            gained = cross(angle, push)
+        place = add_times(add_times(add(place, cross(angle, lever)), gained, dt / 2), speed, dt)
+        speed = add(speed, gained)
+        speed_variance = add(speed_variance, each_times(speed, speed))
+        speed = sub(speed, cross(angle, velocity))
+        add_outer(pose, place, angle)
+        add_outer(twist, vec(dot(ahead, speed), dot(left, speed), dot(up, speed)), spin)
+    store(out + OUT_VELOCITY_MAP_VARIANCE, speed_variance)
+    add_diagonal(pose, times(vec(noise, noise, noise), dt * dt / 3))
+    add_diagonal(pose + 21, vec(view.tilt_variance, view.tilt_variance, view.yaw_variance))
+    add_diagonal(twist, vec(noise, noise, noise + view.tilt_variance * dot(velocity, velocity)))
+    add_diagonal(twist + 21, vec(rate_variance, rate_variance, rate_variance))
+    if view.yaw_variance > 0:
+        add_unknown_turn(pose, lever, view.yaw_variance)
+        add_unknown_turn(twist, velocity_base, view.yaw_variance)
+
+
+cdef void add_covariance(double* mixed, const double* member, double weight) noexcept:
+    cdef int k
+    for k in range(36):
+        mixed[OUT_POSE_COVARIANCE + k] += weight * member[OUT_POSE_COVARIANCE + k]
+        mixed[OUT_TWIST_COVARIANCE + k] += weight * member[OUT_TWIST_COVARIANCE + k]
+    for k in range(3):
+        mixed[OUT_VELOCITY_MAP_VARIANCE + k] += weight * member[OUT_VELOCITY_MAP_VARIANCE + k]
+
+
+cdef void add_distance(double* mixed, const double* member, double weight) noexcept:
+    """Widen the mixture by how far one member is from its values."""
+    cdef double root = sqrt(weight)
+    cdef Vec angle = attitude_difference(
+        (<Quat*> (member + OUT_ORIENTATION))[0], (<Quat*> (mixed + OUT_ORIENTATION))[0]
+    )
+    cdef Vec speed = sub(load(member + OUT_VELOCITY_MAP), load(mixed + OUT_VELOCITY_MAP))
+    add_outer(
+        mixed + OUT_POSE_COVARIANCE,
+        times(sub(load(member + OUT_POSITION), load(mixed + OUT_POSITION)), root),
+        times(angle, root),
+    )
+    add_outer(
+        mixed + OUT_TWIST_COVARIANCE,
+        times(sub(load(member + OUT_VELOCITY_BASE), load(mixed + OUT_VELOCITY_BASE)), root),
+        times(sub(load(member + OUT_RATE), load(mixed + OUT_RATE)), root),
+    )
+    speed = each_times(speed, speed)
+    store(mixed + OUT_VELOCITY_MAP_VARIANCE,
+          add_times(load(mixed + OUT_VELOCITY_MAP_VARIANCE), speed, weight))
+
+
+cdef void mix(
+    const double* members, const double* weights, int count, bint alike, double* mixed
+) noexcept:
+    """Position and velocity are weighted means. Attitude is the first member's: it has no mean.
+
+    Members that are `alike` share the first one's covariance.
+    """
+    cdef int i, k
+    memset(mixed, 0, OUT_SIZE * sizeof(double))
+    memcpy(mixed + OUT_ORIENTATION, members + OUT_ORIENTATION, sizeof(Quat))
+    for i in range(count):
+        for k in range(3):
+            mixed[OUT_POSITION + k] += weights[i] * members[i * OUT_SIZE + OUT_POSITION + k]
+            mixed[OUT_RATE + k] += weights[i] * members[i * OUT_SIZE + OUT_RATE + k]
+            mixed[OUT_VELOCITY_MAP + k] += weights[i] * members[i * OUT_SIZE + OUT_VELOCITY_MAP + k]
+    store(mixed + OUT_VELOCITY_BASE, rotate(
+        inverse((<Quat*> (mixed + OUT_ORIENTATION))[0]), load(mixed + OUT_VELOCITY_MAP)
+    ))
+    for i in range(count):
+        add_distance(mixed, members + i * OUT_SIZE, weights[i])
+    for i in range(1 if alike else count):
+        add_covariance(mixed, members + i * OUT_SIZE, 1 if alike else weights[i])
+
+
+cdef object packed(double* out):
+    """The bytes of an estimate, or None if any value is not finite."""
+    cdef int i, k
+    cdef double total = 0
+    for i in range(6):
+        for k in range(i):
+            out[OUT_POSE_COVARIANCE + 6 * i + k] = out[OUT_POSE_COVARIANCE + 6 * k + i]
+            out[OUT_TWIST_COVARIANCE + 6 * i + k] = out[OUT_TWIST_COVARIANCE + 6 * k + i]
+    for i in range(OUT_SIZE):
+        total += out[i]
+    return (<char*> out)[: OUT_SIZE * sizeof(double)] if isfinite(total) else None
+
+
+cdef int read_view(tuple given, View* view) except -1:
+    (view.lever.x, view.lever.y, view.lever.z, view.yaw, view.tilt_variance, view.yaw_variance,
+     view.rate_variance) = given
+    return 0

@@ -1,0 +1,147 @@
+"""Where the sensors sit on the vehicle: from parameters, else from static transforms."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from ..configuration import Settings
+from ..health.findings import finding
+from ..health.ledger import Ledger
+from ..measurements import StaticTransform
+from . import poses, rotations
+from .rotations import IDENTITY, ZERO, Quaternion, Triple
+
+MAX_FRAMES = 10_000
+MAX_LEVER_M, MAX_TRANSLATION_M = 100.0, 1e9  # other transforms may span the Earth
+MOST_RIVALS = 25  # messages in a row, before their frame takes over
+TF_WAIT_NS = 3 * 10**9  # /tf_static may well come a little after the first measurements
+_PARAMETERS = {"imu": ", or set imu.rpy_deg", "fix": ", or set gps.lever_arm"}
+
+
+class Mount(NamedTuple):
+    """A sensor's pose in the base frame."""
+
+    translation_m: Triple = ZERO
+    rotation: Quaternion = IDENTITY
+
+    def is_near(self, other: Mount) -> bool:
+        turn = rotations.compose(rotations.inverse(self.rotation), other.rotation)
+        distance_m = math.dist(self.translation_m, other.translation_m)
+        return distance_m < 1e-4 and math.hypot(*turn[:3]) < 1e-5
+
+
+class Mountings:
+    def __init__(self, settings: Settings, ledger: Ledger) -> None:
+        self._settings, self._ledger = settings, ledger
+        self._parents: dict[str, tuple[str, poses.Pose]] = {}
+        self.frames: dict[str, str] = {}  # in use for each sensor
+        self.settled: dict[str, str] = {}  # the same, unless the last message was in another
+        self._rivals: dict[str, int] = {}  # messages in a row from another place
+        self.missing_since_ns: dict[str, int | None] = {}
+        self.mounts = {sensor: Mount() for sensor in ("imu", "fix", "heading", "wheel")}
+        self._resolve()
+
+    def add(self, transform: StaticTransform) -> bool:
+        """True if this moved the IMU or the antenna."""
+        parent, child = transform.parent.lstrip("/"), transform.child.lstrip("/")
+        rotation = rotations.unit(transform.rotation_xyzw)
+        x, y, z = transform.translation_m
+        if rotation is None or not abs(x) + abs(y) + abs(z) < MAX_TRANSLATION_M:
+            problem = "it is not a finite translation with a unit quaternion"
+        elif child == parent:
+            problem = "a frame cannot be its own parent"
+        elif child not in self._parents and len(self._parents) >= MAX_FRAMES:
+            problem = f"there are more than {MAX_FRAMES} frames"
+        else:
+            self._parents[child] = (parent, (x, y, z, *rotation))
+            return self._resolve()
+        self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
+        return False
+
+    def admits(self, sensor: str, frame_id: str, stamp_ns: int) -> bool:
+        """A frame at another place takes over only once the one in use has stopped coming."""
+        in_use = self.frames.get(sensor, frame_id)
+        rivals = self._rivals.pop(sensor, 0) + 1
+        if frame_id == in_use or self._mount(sensor, frame_id)[0].is_near(self.mounts[sensor]):
+            return True
+        if rivals > MOST_RIVALS:
+            self._ledger.clear("two_frames", sensor)
+            return True
+        self._rivals[sensor] = rivals
+        self.settled.pop(sensor, None)
+        self._ledger.report(finding("two_frames", sensor, stamp_ns, frame_id, in_use))
+        return False
+
+    def use_frame(self, sensor: str, frame_id: str) -> bool:
+        """Note the frame of a sensor's messages. True if this moved the IMU or the antenna."""
+        is_new = frame_id != self.frames.get(sensor)
+        self.frames[sensor] = self.settled[sensor] = frame_id
+        return is_new and self._resolve()
+
+    def name_missing(self, stamp_ns: int, patience_ns: int = TF_WAIT_NS) -> None:
+        for sensor, since_ns in list(self.missing_since_ns.items()):
+            if since_ns is None:
+                self.missing_since_ns[sensor] = since_ns = stamp_ns
+            if abs(stamp_ns - since_ns) >= patience_ns:
+                del self.missing_since_ns[sensor]
+                self._ledger.report(
+                    finding(
+                        "missing_frame", sensor, stamp_ns, self.frames[sensor].lstrip("/"),
+                        self._settings.base_frame, _PARAMETERS.get(sensor, ""),
+                    )
+                )  # fmt: skip
+
+    def _resolve(self) -> bool:
+        before, self.mounts = self.mounts, {}
+        for sensor in before:
+            self.mounts[sensor], is_known = self._mount(sensor, self.frames.get(sensor, ""))
+            if is_known:
+                self.missing_since_ns.pop(sensor, None)
+                self._ledger.clear("missing_frame", sensor)
+            else:
+                self.missing_since_ns.setdefault(sensor, None)
+        imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
+        self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
+        self.imu_to_base_m = rotations.minus(ZERO, imu_m)
+        self.antenna_to_base_m = rotations.minus(ZERO, antenna_m)
+        return not (
+            before["imu"].is_near(self.mounts["imu"])
+            and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
+        )
+
+    def _mount(self, sensor: str, frame_id: str) -> tuple[Mount, bool]:
+        """The sensor's pose, and whether that is more than a guess."""
+        settings = self._settings
+        found = self._in_base(frame_id.lstrip("/"))
+        translation_m, rotation = found or Mount()
+        lever_m = {"imu": settings.imu_lever_arm, "fix": settings.gps_lever_arm}.get(sensor)
+        rpy_deg = settings.imu_rpy_deg if sensor == "imu" else ()
+        if lever_m:
+            translation_m = (lever_m[0], lever_m[1], lever_m[2])
+        if rpy_deg:
+            rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
+        is_given = bool(rpy_deg if sensor == "imu" else lever_m)
+        return Mount(translation_m, rotation), is_given or found is not None
+
+    def _in_base(self, frame: str) -> Mount | None:
+        base = self._settings.base_frame.lstrip("/")
+        if frame in ("", base):
+            return Mount()
+        (root, pose), (base_root, base_pose) = self._in_root(frame), self._in_root(base)
+        if root != base_root:
+            return None
+        x, y, z, qx, qy, qz, qw = poses.compose(poses.inverse(base_pose), pose)
+        if math.hypot(x, y, z) > MAX_LEVER_M:
+            problem = f"it puts a sensor over {MAX_LEVER_M:.0f} m from the vehicle"
+            self._ledger.report(finding("bad_transform", "", 0, base, frame, problem))
+            return Mount()
+        return Mount((x, y, z), (qx, qy, qz, qw))
+
+    def _in_root(self, frame: str) -> tuple[str, poses.Pose]:
+        pose, seen = poses.IDENTITY, set()
+        while frame in self._parents and frame not in seen:  # a cycle ends the walk
+            seen.add(frame)
+            frame, step = self._parents[frame]
+            pose = poses.compose(step, pose)
+        return frame, pose

@@ -1,0 +1,197 @@
+"""The bounded history: events in stamp order, and checkpoints to go back to for a late one."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+
+from .estimator import Estimator
+from .filter.context import Context
+from .health.debouncer import Debouncer
+from .health.findings import finding
+from .health.ledger import Innovation, Ledger
+from .sensors.events import Event, FixEvent, PoseEvent
+
+CHECKPOINT_NS = 500_000_000
+MAX_RATE_HZ = 1000  # of each sensor but the IMU
+_STAMP = attrgetter("stamp_ns")
+
+
+class History:
+    """`estimator` has taken `events[:applied]`. Later ones wait for the IMU to reach their stamps."""
+
+    def __init__(
+        self, context: Context, ledger: Ledger, first: FixEvent | PoseEvent,
+        innovations: list[Innovation], on_jump: Callable[[], None],
+    ) -> None:  # fmt: skip
+        self._context, self._ledger = context, ledger
+        self._innovations, self._on_jump = innovations, on_jump
+        self.estimator = Estimator(context, first)
+        self.events: list[Event] = []
+        self.applied = 0
+        self.reached_ns = first.stamp_ns  # the newest event that was ever applied
+        settings = context.settings
+        delay_s = max(settings.gps_delay, settings.gps_velocity_delay, settings.wheel_delay, 0.0)
+        self._history_ns = round((settings.history + delay_s) * 1e9)
+        self._late_fixes = False  # then the last fix is the usual place to go back to
+        self._too_late, self._too_fast = (
+            Debouncer(ledger, "too_late"),
+            Debouncer(ledger, "over_rate"),
+        )
+        self._standing: set[tuple[str, str]] = set()  # findings that end with this history
+        self._announced_ns: dict[tuple[str, str], int] = {}
+        self._undone_ns: dict[tuple[str, str], int] = {}  # announced, and then rewound
+        self._checkpoints = [(0, self.estimator.copy())]  # each has taken so many events
+        self.insert(first)
+
+    @property
+    def start_ns(self) -> int:
+        return self._checkpoints[0][1].stamp_ns
+
+    def offer(self, sensor: str, event: Event | str) -> None:
+        """Insert a measurement, or count the reason why not; screening may have given one."""
+        ledger = self._ledger
+        if isinstance(event, str):
+            ledger.count(sensor, event)
+            return
+        is_old = event.stamp_ns < self.reached_ns - self._history_ns
+        refusal = "too_late" if is_old else self.insert(event)
+        if refusal:
+            ledger.count(sensor, refusal)
+        if refusal == "over_rate":
+            self._too_fast.hit(sensor, event.stamp_ns, MAX_RATE_HZ)
+        elif refusal == "too_late":
+            self._too_late.hit(sensor, self.reached_ns, self._context.settings.history)
+        elif not refusal:
+            self._too_fast.miss(sensor)
+            self._too_late.miss(sensor)
+
+    def insert(self, event: Event) -> str:
+        """Returns the reason if it is refused. Else it is pending until `advance` reaches it."""
+        events, stamp_ns = self.events, event.stamp_ns
+        if stamp_ns < self.start_ns:
+            return "too_late"
+        at = len(events)
+        if at and stamp_ns < events[-1].stamp_ns:
+            at = bisect_right(events, stamp_ns, key=_STAMP)
+        if event.sensor:
+            for k in range(at - 1, -1, -1):
+                if stamp_ns - events[k].stamp_ns >= 0.9e9 / MAX_RATE_HZ:
+                    break
+                if events[k].sensor == event.sensor:
+                    return "repeated" if events[k].stamp_ns == stamp_ns else "over_rate"
+            self._ledger.counts[event.sensor][event.outcome] += 1
+        # At one stamp the order is by kind, so that it does not depend on arrival.
+        while at > self._checkpoints[0][0] and events[at - 1].stamp_ns == stamp_ns:
+            if events[at - 1].sensor <= event.sensor or isinstance(event, PoseEvent):
+                break
+            at -= 1
+        if isinstance(event, PoseEvent) and (earlier := self._pose_at(at, stamp_ns)) is not None:
+            self._rewind(earlier)  # only the last word counts, so a flood of them cannot pile up
+            del events[earlier]
+            at -= 1
+        self._rewind(at)
+        events.insert(at, event)
+        return ""
+
+    def rewind_to(self, stamp_ns: int) -> None:
+        """Undo what is later than the stamp, as far as the history reaches."""
+        self._rewind(bisect_right(self.events, stamp_ns, key=_STAMP))
+
+    def advance(self, until_ns: int) -> None:
+        events, checkpoints = self.events, self._checkpoints
+        while self.applied < len(events) and (event := events[self.applied]).stamp_ns <= until_ns:
+            self._settle(event, self.estimator.apply(event))
+            self.applied += 1
+            if event.stamp_ns > self.reached_ns:
+                self.reached_ns = event.stamp_ns
+            if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS or (
+                self._late_fixes and event.sensor == "fix"
+            ):
+                checkpoints.append((self.applied, self.estimator.copy()))
+                self._forget(event.stamp_ns - self._history_ns)
+
+    def close(self, reason: str) -> None:
+        """What still waits gets this reason."""
+        self.advance(self.reached_ns)
+        for event in self.events[self.applied :]:
+            self._settle(event, reason)
+        self._innovations += self.innovations()
+
+    def withdraw_findings(self) -> None:
+        self._too_late.forget()
+        self._too_fast.forget()
+        for code, sensor in self._standing:
+            self._ledger.clear(code, sensor)
+
+    def retune(self) -> None:
+        for estimator in (self.estimator, *(estimator for _, estimator in self._checkpoints)):
+            estimator.hypotheses.retune(estimator.hypotheses.models)
+
+    def innovations(self, count: int | None = None) -> list[Innovation]:
+        return [
+            replace(event.innovation, outcome=event.outcome)
+            for event in self.events[:count]
+            if event.innovation
+        ]
+
+    def _pose_at(self, before: int, stamp_ns: int) -> int | None:
+        for k in range(before - 1, self._checkpoints[0][0] - 1, -1):
+            if self.events[k].stamp_ns != stamp_ns:
+                break
+            if isinstance(self.events[k], PoseEvent):
+                return k
+        return None
+
+    def _rewind(self, at: int) -> None:
+        if at < self.applied:
+            self._late_fixes = True
+            while len(self._checkpoints) > 1 and self._checkpoints[-1][0] > at:
+                self._checkpoints.pop()
+            self.applied, estimator = self._checkpoints[-1]
+            self.estimator = estimator.copy()
+            for key, stamp_ns in self._announced_ns.items():
+                if stamp_ns >= estimator.stamp_ns:
+                    self._undone_ns[key] = stamp_ns
+
+    def _forget(self, before_ns: int) -> None:
+        checkpoints = self._checkpoints
+        if checkpoints[1][1].stamp_ns > before_ns - 10**9:  # in batches of a second
+            return
+        oldest = max(
+            k for k, (_, estimator) in enumerate(checkpoints) if estimator.stamp_ns <= before_ns
+        )
+        count = checkpoints[oldest][0]
+        if self._context.keep_innovations:
+            self._innovations += self.innovations(count)
+        del self.events[:count]
+        self.applied -= count
+        checkpoints[:] = [(taken - count, estimator) for taken, estimator in checkpoints[oldest:]]
+
+    def _settle(self, event: Event, outcome: str) -> None:
+        if event.sensor and outcome != event.outcome:
+            self._ledger.count(event.sensor, outcome)
+            self._ledger.count(event.sensor, event.outcome, -1)
+            event.outcome = outcome
+        notes = self._context.notes
+        for action, code, sensor, values in notes:
+            is_retold = action == "announce" and self._is_retold((code, sensor), event.stamp_ns)
+            if (action, code, sensor) in event.said:
+                continue
+            event.said += ((action, code, sensor),)
+            if action == "clear":
+                self._ledger.clear(code, sensor)
+            elif not is_retold:
+                getattr(self._ledger, action)(finding(code, sensor, event.stamp_ns, *values))
+                self._standing.add((code, sensor))
+            if code == "gave_way":
+                self._on_jump()
+        notes.clear()
+
+    def _is_retold(self, key: tuple[str, str], stamp_ns: int) -> bool:
+        """After a rewind, the same thing may happen at another event. It is not news."""
+        self._announced_ns[key] = stamp_ns
+        undone_ns = self._undone_ns.pop(key, None)
+        return undone_ns is not None and stamp_ns < undone_ns + self._history_ns

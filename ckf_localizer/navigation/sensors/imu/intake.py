@@ -1,0 +1,108 @@
+"""From an IMU message to a finite sample in base axes."""
+
+from __future__ import annotations
+
+from math import hypot
+
+from ...filter.context import Context
+from ...frames import rotations
+from ...frames.rotations import IDENTITY, Quaternion
+from ...health.findings import finding
+from ...health.ledger import Ledger
+from ...measurements import ImuSample
+
+MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as being named
+PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
+HOLD_NS = 100_000_000  # a lost value is filled in from the last sample for this long
+MAX_RATE_HZ = 5000
+AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+UP = (0.0, 0.0, 9.80665)
+
+
+class ImuIntake:
+    def __init__(self, context: Context, ledger: Ledger) -> None:
+        self._context, self._ledger = context, ledger
+        self._last: tuple[float, ...] = ()  # gyro and accelerometer, in the IMU's axes
+        self._whole_ns = 0  # stamp of the last sample that needed no filling in
+        self._incomplete = False
+        self.remount()
+
+    def remount(self) -> None:
+        settings = self._context.settings
+        self._mount = self._context.mountings.mounts["imu"].rotation
+        to_imu = rotations.inverse(self._mount)
+        rows = tuple(x for axis in AXES for x in rotations.rotate(to_imu, axis))
+        scale = settings.imu_gyro_scale + settings.imu_accel_scale
+        # Empty where there is nothing to do, since they are applied to every sample.
+        self._mat_base_imu = () if self._mount == IDENTITY else rows
+        self._scale = () if set(scale) == {1.0} else scale
+        self._adds_gravity = settings.imu_gravity_removed
+
+    def take(self, sample: ImuSample, stamp_ns: int) -> str:
+        """Put the sample in the buffer. Returns the reason if it is of no use."""
+        gyro, accel = sample.gyro_radps, sample.accel_mps2
+        if gyro is None or accel is None:
+            return self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
+        gx, gy, gz = gyro
+        ax, ay, az = accel
+        if k := self._scale:  # first, for only SI values can be judged
+            gx, gy, gz = k[0] * gx, k[1] * gy, k[2] * gz
+            ax, ay, az = k[3] * ax, k[4] * ay, k[5] * az
+        if hypot(gx, gy, gz) < PLAUSIBLE_RATE_RADPS and hypot(ax, ay, az) < PLAUSIBLE_FORCE_MPS2:
+            whole_ns = stamp_ns
+        elif mended := self._mended((gx, gy, gz, ax, ay, az), stamp_ns):
+            (gx, gy, gz, ax, ay, az), whole_ns = mended, self._whole_ns
+        else:
+            lost = "acceleration" if hypot(gx, gy, gz) < MOST_RATE else "angular velocity"
+            return self._refuse(stamp_ns, lost)
+        self._last = (gx, gy, gz, ax, ay, az)
+        if self._adds_gravity:
+            given = sample.orientation_xyzw
+            if given is None or not (attitude := rotations.unit(given)):
+                return self._refuse(stamp_ns, "orientation, which imu.gravity_removed needs")
+            x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
+            ax, ay, az = ax + x, ay + y, az + z
+        self._whole_ns = whole_ns
+        if self._mat_base_imu:
+            a, b, c, d, e, f, g, h, i = self._mat_base_imu
+            gx, gy, gz, ax, ay, az = (
+                a * gx + b * gy + c * gz, d * gx + e * gy + f * gz, g * gx + h * gy + i * gz,
+                a * ax + b * ay + c * az, d * ax + e * ay + f * az, g * ax + h * ay + i * az,
+            )  # fmt: skip
+        if self._incomplete:
+            self._incomplete = False
+            self._ledger.clear("imu_incomplete", "imu")
+        if self._context.imu.push(stamp_ns, gx, gy, gz, ax, ay, az):
+            return ""
+        if stamp_ns <= self._context.imu.newest_ns:
+            return "out_of_order"
+        self._ledger.report(finding("over_rate", "imu", stamp_ns, MAX_RATE_HZ))
+        return "over_rate"
+
+    def orientation(self, sample: ImuSample) -> Quaternion | None:
+        """Of the base frame. The exact identity is what an unfilled field looks like."""
+        given = sample.orientation_xyzw
+        if given is None or self._context.settings.imu_orientation == "ignore":
+            return None
+        attitude = rotations.unit(given)
+        if attitude is None or attitude == IDENTITY:
+            return None
+        return rotations.compose(attitude, rotations.inverse(self._mount))
+
+    def _mended(self, values: tuple[float, ...], stamp_ns: int) -> tuple[float, ...]:
+        """A wild value is a glitch and is held over. If wild ones last, they are the units."""
+        limits = (PLAUSIBLE_RATE_RADPS,) * 3 + (PLAUSIBLE_FORCE_MPS2,) * 3
+        if self._last and 0 <= stamp_ns - self._whole_ns <= HOLD_NS:
+            return tuple(
+                value if abs(value) < limit else last
+                for value, last, limit in zip(values, self._last, limits, strict=True)
+            )
+        finite = hypot(*values[:3]) < MOST_RATE and hypot(*values[3:]) < MOST_FORCE
+        return values if finite else ()
+
+    def _refuse(self, stamp_ns: int, lost: str) -> str:
+        self._whole_ns = self._whole_ns or stamp_ns
+        if not self._incomplete and abs(stamp_ns - self._whole_ns) > 10**9:
+            self._incomplete = True
+            self._ledger.report(finding("imu_incomplete", "imu", stamp_ns, lost))
+        return "invalid"

@@ -1,0 +1,135 @@
+"""The IMU's own attitude: used only while it agrees with its gyro, its accelerometer and us."""
+
+from __future__ import annotations
+
+import math
+
+from ...filter.bank import Bank
+from ...filter.context import Context, Rewindable
+from ...filter.core import ORIENTATION_ERROR, VELOCITY, YAW, Reading
+from ...filter.hypotheses import Hypotheses
+from ...frames import rotations
+from ...frames.rotations import ZERO, Quaternion
+from ..events import Numbers
+from ..gate import Gate, Verdict
+
+MEMORY_S = 4.0
+MOST_TILT_ERROR_RAD, MOST_TURN_ERROR_RAD = math.radians(10), math.radians(20)
+MOST_YAW_ERROR_RAD = math.radians(25)
+PROBATION_NS, PARDON_NS = 2 * 10**9, 30 * 10**9
+NOISE_RAD = (0.005, 0.005, 0.02)
+
+
+class OrientationAid(Rewindable):
+    def __init__(self, context: Context) -> None:
+        self.context, self.gate = context, Gate(context)
+        self.last: tuple[int, Quaternion, Numbers] | None = None  # stamp, attitude, our velocity
+        self.turn_error_rad = self.force_enu = self.accel_map = ZERO  # fading sums
+        self.turned_rad = self.weight = 0.0
+        self.usable_from_ns = 0
+        self.is_false = self.yaw_is_false = False
+        self.linked = False  # the offset between its yaw and ours is being estimated
+
+    def copy(self) -> OrientationAid:
+        other = super().copy()
+        other.gate = self.gate.copy()
+        return other
+
+    def check(
+        self, hypotheses: Hypotheses, stamp_ns: int, orientation: Quaternion, by_force: bool
+    ) -> None:
+        """Needs no attitude of ours, so it also works on an IMU that has been set aside."""
+        leader = hypotheses.active[0].members[0]
+        velocity = (leader.mean(VELOCITY), leader.mean(VELOCITY + 1))
+        last, self.last = self.last, (stamp_ns, orientation, velocity)
+        mean = last and self.context.imu.mean(last[0], stamp_ns)
+        if not (last and mean) or stamp_ns - last[0] > 300_000_000:
+            self.usable_from_ns = self.usable_from_ns or stamp_ns + PROBATION_NS
+            return
+        dt = (stamp_ns - last[0]) * 1e-9
+        keep = 1 - dt / MEMORY_S
+        x, y, z, w = rotations.compose(rotations.inverse(last[1]), orientation)
+        twice, old = math.copysign(2, w), self.turn_error_rad
+        self.turn_error_rad = (
+            keep * old[0] + twice * x - mean[0] * dt,
+            keep * old[1] + twice * y - mean[1] * dt,
+            keep * old[2] + twice * z - mean[2] * dt,
+        )
+        self.turned_rad = keep * self.turned_rad + 2 * math.hypot(x, y, z)
+        (x, y, z), old = rotations.rotate(orientation, mean[3:]), self.force_enu
+        self.force_enu = (keep * old[0] + x * dt, keep * old[1] + y * dt, keep * old[2] + z * dt)
+        self.accel_map = (
+            keep * self.accel_map[0] + velocity[0] - last[2][0],
+            keep * self.accel_map[1] + velocity[1] - last[2][1],
+            0.0,
+        )
+        self.weight = keep * self.weight + dt
+
+        if self.weight < 1.5:
+            return
+        # Sizes are compared, not directions: its yaw may be anything.
+        x, y, z = self.force_enu
+        tilt_error = math.atan2(math.hypot(x, y), z) - math.atan2(
+            math.hypot(*self.accel_map) + leader.speed[1], 9.81 * self.weight
+        )
+        turn_error = math.hypot(*self.turn_error_rad)
+        if by_force and tilt_error > MOST_TILT_ERROR_RAD:
+            self._drop(stamp_ns, "accelerometer", tilt_error)
+        elif turn_error > MOST_TURN_ERROR_RAD + 0.25 * self.turned_rad:
+            self._drop(stamp_ns, "gyro", turn_error)
+        elif self.is_false and stamp_ns >= self.usable_from_ns:
+            self.is_false = False
+            self.context.clear("orientation_false", "imu")
+
+    def yaw_map(self, hypotheses: Hypotheses, orientation: Quaternion) -> float:
+        return rotations.yaw_of(self._in_map(hypotheses, orientation))
+
+    def fuse(
+        self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, orientation: Quaternion
+    ) -> None:
+        leader = bank.members[0]
+        if not (bank.aligned and leader.has(ORIENTATION_ERROR)) or stamp_ns < self.usable_from_ns:
+            self.linked = False
+            return
+        attitude = self._in_map(hypotheses, orientation)
+        bank.predict(stamp_ns)
+        # Its tilt is judged in its own yaw, so turn it to ours first.
+        turn = rotations.compose(leader.attitude_xyzw, rotations.inverse(attitude))
+        yaw_error = rotations.wrap(2 * math.atan2(turn[2], turn[3]))
+        self._judge_yaw(yaw_error, leader.sigma(YAW))
+        if self.yaw_is_false or not self.linked:
+            attitude = rotations.compose(rotations.from_yaw(yaw_error), attitude)
+            self.linked = not self.yaw_is_false and abs(yaw_error) < MOST_YAW_ERROR_RAD
+            if self.linked:
+                bank.change(
+                    ((ORIENTATION_ERROR + 2, ORIENTATION_ERROR + 2, -1.0),),
+                    (((ORIENTATION_ERROR + 2, 0.2),),),
+                )
+                return
+            noise: Numbers = (*NOISE_RAD[:2], 1e3)
+        else:
+            noise = NOISE_RAD
+        distance = bank.test(Reading.ORIENTATION, ZERO, noise, attitude)
+        verdict = self.gate.judge(self.gate.passes(distance, 3), stamp_ns)
+        if verdict is Verdict.PASS:
+            bank.fuse(weight=0.0)
+        else:
+            self.linked = False  # a compass that jumps must not turn us
+            if verdict is Verdict.OVERDUE:
+                self._drop(stamp_ns, "gyro and accelerometer", math.hypot(*leader.residual[:2]))
+
+    def _judge_yaw(self, error_rad: float, sigma_rad: float) -> None:
+        if not self.yaw_is_false and abs(error_rad) > MOST_YAW_ERROR_RAD + 3 * sigma_rad:
+            self.yaw_is_false = True
+            self.context.report("orientation_yaw", "imu", abs(math.degrees(error_rad)))
+
+    def _drop(self, stamp_ns: int, witness: str, error_rad: float) -> None:
+        self.usable_from_ns = stamp_ns + PARDON_NS
+        if not self.is_false:
+            self.is_false = True
+            self.context.report("orientation_false", "imu", witness, math.degrees(error_rad))
+
+    def _in_map(self, hypotheses: Hypotheses, orientation: Quaternion) -> Quaternion:
+        declination_rad = math.radians(self.context.settings.imu_declination_deg)
+        turn = hypotheses.models.site.convergence_rad - declination_rad
+        return rotations.compose(rotations.from_yaw(turn), orientation)

@@ -1,0 +1,1 @@
+"""Judging stamps and clocks: `timekeeper` compares the streams that `stamps` follows."""
