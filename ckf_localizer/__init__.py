@@ -1,6 +1,8 @@
 """A GNSS + IMU localizer on a square-root cubature Kalman filter."""
 
 from .navigation.configuration import Settings
+from .navigation.filter.layout import State
+from .navigation.filter.points import Points
 from .navigation.frames.estimate import Estimate
 from .navigation.health.ledger import Finding
 from .navigation.localizer import Localizer
@@ -13,7 +15,8 @@ from .navigation.measurements import (
     StaticTransform,
     WheelSpeed,
 )
-from .navigation.settings.declaration import SettingsError
+from .navigation.sensors.sensor import Reading, Sensor
+from .navigation.settings.declaration import Parameter, SettingsError
 
 __all__ = [
     "Estimate",
@@ -24,8 +27,13 @@ __all__ = [
     "ImuSample",
     "InitialPose",
     "Localizer",
+    "Parameter",
+    "Points",
+    "Reading",
+    "Sensor",
     "Settings",
     "SettingsError",
+    "State",
     "StaticTransform",
     "WheelSpeed",
 ]

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ckf_localizer.navigation.configuration import DECLARATIONS
-from ckf_localizer.navigation.settings.declaration import Declaration
+from ckf_localizer.navigation.settings.declaration import Parameter
 
 INTRODUCTION = """\
 # Parameters
@@ -30,6 +30,7 @@ and single values with `-p name:=value`. Most vehicles need only `vehicle`.
 - The node names an unknown parameter, with the nearest real name, and goes on: a file under `/**`
   may also serve other nodes.
 - A parameter file may have 1 MiB at most.
+- `sensors` lists [further sensors](sensors.md), each with parameters under its own name.
 """
 SECTIONS = {
     "": "General",
@@ -44,7 +45,7 @@ SECTIONS = {
 }
 
 
-def row(declaration: Declaration) -> str:
+def row(declaration: Parameter) -> str:
     default = declaration.default
     if isinstance(default, tuple):
         shown = f"`{list(default)}`" if default else "unset"

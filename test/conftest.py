@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILT_IN_PLACE = any(ROOT.glob(f"ckf_localizer/*/*{EXTENSION_SUFFIXES[0]}"))
 if not BUILT_IN_PLACE:
     sys.path[:] = [folder for folder in sys.path if Path(folder).resolve() != ROOT]
+sys.path.append(str(ROOT / "examples"))  # for the sensor in uwb_anchors.py
 
 
 def pytest_configure(config):

@@ -21,9 +21,16 @@ MAY_IMPORT = {
 }
 
 
+# From the bottom up: each imports only from those before it.
+ROOMS = [
+    "settings", "health", "timing", "frames", "filter", "sensors", "measurements", "configuration",
+    "estimator", "history", "localizer",
+]  # fmt: skip
+
+
 def imports(layer):
     """Each file with each module that it imports, also inside functions."""
-    paths = list((PACKAGE / layer).rglob("*.py"))
+    paths = [*(PACKAGE / layer).rglob("*.py"), *PACKAGE.glob(f"{layer}.py")]
     assert paths
     for path in paths:
         package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
@@ -49,6 +56,26 @@ def test_imports_point_up(layer):
         for file, module in imports(layer)
         if module.startswith("ckf_localizer.") and module.split(".")[1] not in allowed
     ]
+
+
+def test_everything_in_navigation_is_a_room():
+    assert {path.stem for path in PACKAGE.glob("navigation/[!_]*")} == set(ROOMS)
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_imports_only_from_those_below(room):
+    allowed = ROOMS[: ROOMS.index(room) + 1]
+    assert not [
+        (file, module)
+        for file, module in imports(f"navigation/{room}")
+        if module.startswith("ckf_localizer.navigation.") and module.split(".")[2] not in allowed
+    ]
+
+
+@pytest.mark.parametrize("room", ["filter", "estimator", "history", "localizer"])
+def test_the_estimator_names_no_optional_sensor(room):
+    optional = {"wheel", "velocity", "heading"}
+    assert not [pair for pair in imports(f"navigation/{room}") if optional & {*pair[1].split(".")}]
 
 
 @pytest.mark.parametrize("layer", ["estimation", "navigation", "messages"])

@@ -12,7 +12,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..navigation.frames.poses import Pose
-from ..navigation.measurements import ImuSample, Vector
+from ..navigation.frames.rotations import Vector
+from ..navigation.measurements import ImuSample
 from .inputs import ABSENT
 
 NS = 1_000_000_000

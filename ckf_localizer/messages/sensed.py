@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..navigation import measurements as m
+from ..navigation.frames.rotations import Vector
 from .inputs import ABSENT
 
 _DIAGONAL_KNOWN, _KNOWN, _SERVICE_GPS = 2, 3, 1
@@ -37,7 +38,7 @@ def measurement(message: Any, item: m.Measurement) -> Any:
         set_vector(message.twist.twist.linear, item.velocity_enu_mps)
         if item.variance_enu is not None:
             message.twist.covariance[:15:7] = item.variance_enu
-    else:
+    elif isinstance(item, m.WheelSpeed):
         message.header.frame_id, message.child_frame_id = "odom", item.frame_id
         message.twist.twist.linear.x = float(item.forward_mps)
         message.twist.covariance[0] = item.variance
@@ -63,7 +64,7 @@ def set_stamp(stamp: Any, time_ns: int) -> None:
     stamp.sec = max(-(2**31), min(seconds, 2**31 - 1))  # a wild stamp stays wild, yet can be sent
 
 
-def _imu(message: Any, *quantities: m.Vector | None) -> None:
+def _imu(message: Any, *quantities: Vector | None) -> None:
     names = ("orientation", "angular_velocity", "linear_acceleration")
     for name, values in zip(names, quantities, strict=True):
         if values is None:

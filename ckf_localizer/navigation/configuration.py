@@ -1,125 +1,39 @@
-"""Every setting, declared once. ROS parameters, `-p` options and the docs come from here."""
+"""Every setting in one place. ROS parameters, `-p` options and the docs come from here."""
 
 from __future__ import annotations
 
 import dataclasses
+import importlib
+import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
-from .settings.declaration import Declaration, SettingsError, setting, unknown_name
-from .settings.node import NodeSettings
+from .filter.layout import Layout
+from .sensors.constraints import VEHICLE, RoadConstraint
+from .sensors.gnss.fix import FixSettings
+from .sensors.gnss.heading import HeadingSettings
+from .sensors.gnss.velocity import VelocitySettings
+from .sensors.kinds import KINDS
+from .sensors.sensor import Sensor
+from .sensors.wheel import WheelSettings
+from .settings.declaration import Parameter, SettingsError, unknown_name
+from .settings.general import GeneralSettings
+from .settings.setup import COMMON, Setup
 
-Triple = tuple[float, ...]
-HEIGHT_LIMITS_M = (-12_000.0, 100_000.0)
+_NAME = re.compile(r"[a-z][a-z0-9_]*")
+_OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings(NodeSettings):
-    """Checked settings. The parameter `gps.delay` is the attribute `gps_delay`."""
+class Settings(WheelSettings, HeadingSettings, VelocitySettings, FixSettings, GeneralSettings):
+    """Checked settings. The parameter `gps.delay` is the attribute `gps_delay`.
 
-    # fmt: off
-    model: str = setting(
-        "model", "coordinated_turn", "Motion model.", choices=("coordinated_turn", "inertial"))
-    vehicle: str = setting(
-        "vehicle", "generic", "Kind of vehicle; it only adds constraints.",
-        choices=("generic", "car", "rover", "multirotor", "fixed_wing"))
-    projection: str = setting(
-        "projection", "utm", "Map axes: the UTM grid, or true east and north at the datum.",
-        choices=("utm", "local"))
-    datum: Triple = setting(
-        "datum", (), "Latitude, longitude and height of the map's origin. Unset: the first fixes "
-        "that agree.", unit="deg, deg, m", limits=HEIGHT_LIMITS_M)
-    history: float = setting(
-        "history", 3.0, "How late a measurement may be and still be fused at its own stamp.",
-        unit="s", limits=(0.1, 30.0))
+    `sensors` names further sensors: `{"rear_gps": {"kind": "fix", "delay": 0.1}}`. A kind may be a
+    subclass of Sensor.
+    """
 
-    imu_rpy_deg: Triple = setting(
-        "imu.rpy_deg", (), "Roll, pitch and yaw of the IMU in the base frame. Unset: from TF.",
-        unit="deg", limits=(-360.0, 360.0))
-    imu_lever_arm: Triple = setting(
-        "imu.lever_arm", (), "Position of the IMU in the base frame. Unset: from TF.",
-        unit="m", limits=(-100.0, 100.0))
-    imu_gyro_scale: Triple = setting(
-        "imu.gyro_scale", (1.0, 1.0, 1.0), "Factor on each gyro axis, to mend its unit or sign.",
-        limits=(-1000.0, 1000.0))
-    imu_accel_scale: Triple = setting(
-        "imu.accel_scale", (1.0, 1.0, 1.0), "Factor on each accelerometer axis, likewise.",
-        limits=(-1000.0, 1000.0))
-    imu_gravity_removed: bool = setting(
-        "imu.gravity_removed", False, "The driver removes gravity: put it back, by the IMU's "
-        "orientation.")
-    imu_orientation: str = setting(
-        "imu.orientation", "auto", "Use of the IMU's own attitude. auto: its yaw is a hint until "
-        "motion confirms it. trust: start from its yaw. ignore: do not use it.",
-        choices=("auto", "trust", "ignore"))
-    imu_declination_deg: float = setting(
-        "imu.declination_deg", 0.0, "Magnetic declination for the IMU's yaw, east positive.",
-        unit="deg", limits=(-180.0, 180.0))
-    imu_gyro_noise: float = setting(
-        "imu.gyro_noise", 3e-4, "Least gyro noise; measured vibration adds to it.",
-        unit="rad/s/√Hz", limits=(1e-7, 1.0), live=True)
-    imu_accel_noise: float = setting(
-        "imu.accel_noise", 0.01, "Least accelerometer noise; measured vibration adds to it.",
-        unit="m/s²/√Hz", limits=(1e-5, 10.0), live=True)
-    imu_gyro_bias_walk: float = setting(
-        "imu.gyro_bias_walk", 5e-5, "How fast the gyro's bias wanders.",
-        unit="rad/s/√s", limits=(1e-9, 0.1), live=True)
-    imu_accel_bias_walk: float = setting(
-        "imu.accel_bias_walk", 1e-3, "How fast the accelerometer's bias wanders.",
-        unit="m/s²/√s", limits=(1e-7, 1.0), live=True)
-
-    gps_lever_arm: Triple = setting(
-        "gps.lever_arm", (), "Position of the antenna in the base frame. Unset: from TF.",
-        unit="m", limits=(-100.0, 100.0))
-    gps_delay: float = setting(
-        "gps.delay", 0.0, "How long before its stamp a fix or heading was true.",
-        unit="s", limits=(-2.5, 2.5))
-    gps_velocity_delay: float = setting(
-        "gps.velocity_delay", 0.0, "How long before its stamp a GNSS velocity was true.",
-        unit="s", limits=(-2.5, 2.5))
-    gps_min_status: int = setting(
-        "gps.min_status", 0, "Least NavSatStatus that is used. -2 also takes fixes whose status "
-        "was never set; no-fix (-1) is never used.", limits=(-2, 2), live=True)
-    gps_default_sigma: float = setting(
-        "gps.default_sigma", 2.5, "Horizontal error of a fix that states none; twice that in "
-        "height.", unit="m", limits=(1e-3, 1000.0), live=True)
-    gps_sigma_scale: float = setting(
-        "gps.sigma_scale", 1.0, "Factor on the error that fixes state.",
-        limits=(1e-3, 1000.0), live=True)
-    gps_drift_time: float = setting(
-        "gps.drift_time", 60.0, "Time constant of the slow part of a fix's error.",
-        unit="s", limits=(1.0, 3600.0), live=True)
-    gps_velocity_sigma: float = setting(
-        "gps.velocity_sigma", 0.2, "Error of a GNSS velocity that states none.",
-        unit="m/s", limits=(1e-3, 100.0), live=True)
-    gps_heading_sigma_deg: float = setting(
-        "gps.heading_sigma_deg", 2.0, "Error of a dual-antenna heading that states none.",
-        unit="deg", limits=(0.01, 30.0), live=True)
-
-    wheel_delay: float = setting(
-        "wheel.delay", 0.0, "How long before its stamp a wheel speed was true.",
-        unit="s", limits=(-2.5, 2.5))
-    wheel_sigma: float = setting(
-        "wheel.sigma", 0.1, "Error of a wheel speed that states none.",
-        unit="m/s", limits=(1e-3, 100.0), live=True)
-
-    motion_accel_noise: float = setting(
-        "motion.accel_noise", 1.0, "Typical manoeuvre noise when there is no IMU to tell.",
-        unit="m/s²/√Hz", limits=(1e-3, 100.0), live=True)
-    motion_turn_noise: float = setting(
-        "motion.turn_noise", 0.1, "Typical change of turn rate when there is no IMU to tell.",
-        unit="rad/s/√s", limits=(1e-4, 10.0), live=True)
-    motion_standstill: bool = setting(
-        "motion.standstill", True, "Hold position and yaw while the vehicle is seen to stand "
-        "still.", live=True)
-
-    gate_probability: float = setting(
-        "gate.probability", 0.9999, "Share of good measurements that pass the gate.",
-        limits=(0.9, 1 - 1e-12), live=True)
-    gate_patience: float = setting(
-        "gate.patience", 10.0, "How long a sensor may steadily disagree before the filter gives "
-        "way to it.", unit="s", limits=(0.5, 120.0), live=True)
-    # fmt: on
+    sensors: Any = ()  # kept as pairs, so that settings stay hashable
 
     def __post_init__(self) -> None:
         for declaration in DECLARATIONS.values():
@@ -130,17 +44,146 @@ class Settings(NodeSettings):
                 "datum must be a latitude from -90 to 90, a longitude from -180 to 180 and a "
                 f"height, not {list(self.datum)}"
             )
+        try:
+            named = {name: dict(given) for name, given in dict(self.sensors).items()}
+        except (TypeError, ValueError) as error:
+            raise SettingsError("sensors must map each name to that sensor's settings") from error
+        checked = tuple((name, _checked(name, given)) for name, given in named.items())
+        object.__setattr__(self, "sensors", checked)
+        self.layout()
+
+    @cached_property
+    def setups(self) -> dict[str, Setup]:
+        """Of every sensor: the usual one of each built-in kind, then the named ones."""
+        setups = {}
+        unset = {each.name: each.default for each in COMMON}
+        for name, kind in KINDS.items():
+            values = {
+                key: getattr(self, DECLARATIONS[parameter].attribute)
+                for key, parameter in kind.usual_parameters.items()
+            }
+            setups[name] = Setup(name, kind, unset | values | {"kind": name}, kind.usual_parameters)
+        for name, pairs in self.sensors:
+            values = dict(pairs)
+            parameters = {key: f"{name}.{key}" for key in values}
+            setups[name] = Setup(name, kind_of(name, values["kind"]), values, parameters)
+        return setups
+
+    @cached_property
+    def declarations(self) -> dict[str, Parameter]:
+        """Of every parameter but `sensors`, by dotted name: the named sensors' too."""
+        declared = dict(DECLARATIONS)
+        for name, _ in self.sensors:
+            declared |= {p.name: p for p in parameters_of(name, self.setups[name].kind).values()}
+        return declared
+
+    def value(self, parameter: str) -> Any:
+        """Of one of `declarations`."""
+        if parameter in DECLARATIONS:
+            return getattr(self, DECLARATIONS[parameter].attribute)
+        name, _, key = parameter.partition(".")
+        return self.setups[name].values[key]
+
+    def layout(self) -> Layout:
+        states = {name: setup.kind.states for name, setup in self.setups.items()}
+        return Layout(states | {VEHICLE: RoadConstraint.states})
 
     def updated(self, parameters: Mapping[str, Any]) -> Settings:
         """A copy with parameters changed, given by their dotted names."""
-        for name in parameters:
-            if name not in DECLARATIONS:
-                raise SettingsError(unknown_name(str(name), DECLARATIONS))
-        changes = {DECLARATIONS[name].attribute: value for name, value in parameters.items()}
+        before = dict(self.sensors)
+        names = sensor_names(parameters.get("sensors", list(before)))
+        named = {name: dict(before.get(name, ())) for name in names}
+        for name in names:
+            if (kind := parameters.get(f"{name}.kind")) and kind != named[name].get("kind"):
+                named[name] = {}
+        changes: dict[str, Any] = {"sensors": named}
+        for parameter, value in parameters.items():
+            name, _, key = str(parameter).partition(".")
+            if parameter in DECLARATIONS:
+                changes[DECLARATIONS[parameter].attribute] = value
+            elif name in named and key:
+                named[name][key] = value
+            elif f"{name}.kind" in parameters:
+                raise SettingsError(f"{parameter} is set, but sensors does not list {name}")
+            elif parameter != "sensors":
+                raise SettingsError(unknown_name(str(parameter), [*self.declarations, "sensors"]))
         return dataclasses.replace(self, **changes)
 
 
-DECLARATIONS: dict[str, Declaration] = {
+DECLARATIONS: dict[str, Parameter] = {
     field.metadata["declaration"].name: field.metadata["declaration"]
     for field in dataclasses.fields(Settings)
+    if field.metadata
 }
+_RESERVED = {*(name.partition(".")[0] for name in DECLARATIONS), *KINDS, *_OF_ROS, "sensors"}
+
+
+def sensor_names(value: Any) -> list[str]:
+    """The value of the parameter `sensors`, checked."""
+    if not isinstance(value, list | tuple):
+        raise SettingsError(
+            f"sensors must be a list of names, such as [rear_gps], not {value!r:.80}"
+        )
+    for name in value:
+        if not (isinstance(name, str) and _NAME.fullmatch(name)):
+            raise SettingsError(
+                f"a sensor's name has small letters, digits and _, and begins with a letter; "
+                f"{name!r:.80} does not"
+            )
+        if name in _RESERVED:
+            raise SettingsError(
+                f"a sensor cannot be named {name}: a parameter, a group of them or a kind is"
+            )
+        if value.count(name) > 1:
+            raise SettingsError(f"sensors lists {name} twice")
+    return list(value)
+
+
+def kind_of(name: str, kind: Any) -> type[Sensor]:
+    """The class for a named sensor. One given as `module:Class` is imported, which runs code."""
+    if kind == "imu":
+        raise SettingsError(f"{name}.kind cannot be imu: only one IMU can be used")
+    if isinstance(kind, str) and kind in KINDS:
+        return KINDS[kind]
+    found = kind
+    if isinstance(kind, str) and ":" in kind:
+        module, _, attribute = kind.partition(":")
+        try:
+            found = getattr(importlib.import_module(module), attribute)
+        except Exception as error:  # the user's module may raise anything
+            raise SettingsError(
+                f"{name}.kind: {kind} cannot be loaded ({type(error).__name__}: {error}). Its "
+                "module must be installed, or in a folder on PYTHONPATH"
+            ) from error
+    if not isinstance(found, type):
+        choices = ", ".join(each for each in KINDS if each != "imu")
+        wanted = f"{name}.kind must be one of {choices}, or a class such as my_robot.uwb:Ranges"
+        raise SettingsError(f"{wanted}, not {kind!r:.80}" if kind else wanted)
+    if not issubclass(found, Sensor) or found.predict is Sensor.predict:
+        raise SettingsError(
+            f"{name}.kind: {found.__name__} must be a subclass of ckf_localizer.Sensor with a "
+            "`predict` method"
+        )
+    return found
+
+
+def parameters_of(name: str, kind: type[Sensor]) -> dict[str, Parameter]:
+    """What a named sensor of this kind takes, by key."""
+    own = {key: DECLARATIONS[parameter] for key, parameter in kind.usual_parameters.items()}
+    own |= {each.name: each for each in kind.parameters}
+    common = {each.name: each for each in COMMON}
+    return {
+        key: dataclasses.replace(each, name=f"{name}.{key}")
+        for key, each in (common | own | common).items()
+    }
+
+
+def _checked(name: str, given: dict[str, Any]) -> tuple[tuple[str, Any], ...]:
+    sensor_names([name])
+    declared = parameters_of(name, kind_of(name, given.get("kind")))
+    for key in given.keys() - declared.keys():
+        raise SettingsError(unknown_name(f"{name}.{key}", (p.name for p in declared.values())))
+    return tuple(
+        (key, given[key] if key == "kind" else each.checked(given.get(key, each.default)))
+        for key, each in declared.items()
+    )

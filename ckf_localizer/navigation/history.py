@@ -11,8 +11,10 @@ from .estimator import Estimator
 from .filter.context import Context
 from .health.debouncer import Debouncer
 from .health.findings import finding
-from .health.ledger import Innovation, Ledger
-from .sensors.events import Event, FixEvent, PoseEvent
+from .health.ledger import Innovation
+from .sensors.events import Event
+from .sensors.gnss.fix import FixEvent
+from .sensors.initial_pose import PoseEvent
 
 CHECKPOINT_NS = 500_000_000
 MAX_RATE_HZ = 1000  # of each sensor but the IMU
@@ -20,20 +22,21 @@ _STAMP = attrgetter("stamp_ns")
 
 
 class History:
-    """`estimator` has taken `events[:applied]`. Later ones wait for the IMU to reach their stamps."""
+    """`estimator` has taken `events[:applied]`. Later ones wait for the IMU to reach them."""
 
     def __init__(
-        self, context: Context, ledger: Ledger, first: FixEvent | PoseEvent,
+        self, context: Context, first: FixEvent | PoseEvent,
         innovations: list[Innovation], on_jump: Callable[[], None],
     ) -> None:  # fmt: skip
-        self._context, self._ledger = context, ledger
+        self._context = context
+        self._ledger = ledger = context.ledger
         self._innovations, self._on_jump = innovations, on_jump
         self.estimator = Estimator(context, first)
         self.events: list[Event] = []
         self.applied = 0
         self.reached_ns = first.stamp_ns  # the newest event that was ever applied
         settings = context.settings
-        delay_s = max(settings.gps_delay, settings.gps_velocity_delay, settings.wheel_delay, 0.0)
+        delay_s = max(setup.values["delay"] for setup in context.setups.values())
         self._history_ns = round((settings.history + delay_s) * 1e9)
         self._late_fixes = False  # then the last fix is the usual place to go back to
         self._too_late, self._too_fast = (
@@ -108,7 +111,7 @@ class History:
             if event.stamp_ns > self.reached_ns:
                 self.reached_ns = event.stamp_ns
             if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS or (
-                self._late_fixes and event.sensor == "fix"
+                self._late_fixes and isinstance(event, FixEvent)
             ):
                 checkpoints.append((self.applied, self.estimator.copy()))
                 self._forget(event.stamp_ns - self._history_ns)

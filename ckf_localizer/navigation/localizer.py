@@ -5,30 +5,23 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from .configuration import DECLARATIONS, Settings
+from .configuration import Settings
 from .filter.context import Context
 from .filter.core import ImuBuffer
 from .filter.smoothing import Stretch
 from .frames.estimate import Estimate
 from .frames.map_frame import MapFrame
-from .frames.mountings import Mountings
+from .frames.mountings import StaticTransform
 from .health.findings import finding
 from .health.ledger import FUSED, Finding, Innovation, Ledger
 from .history import History
-from .measurements import (
-    Aiding,
-    Fix,
-    Framed,
-    GnssVelocity,
-    ImuSample,
-    InitialPose,
-    Input,
-    StaticTransform,
-)
-from .sensors.events import FixEvent, PoseEvent, Tick
+from .measurements import Aiding, Input, sensor_of
+from .sensors.events import Tick
+from .sensors.gnss.fix import Fix, FixEvent
 from .sensors.gnss.origin import Origin
-from .sensors.imu.intake import ImuIntake
-from .sensors.screening import Screen
+from .sensors.imu.intake import ImuIntake, ImuSample
+from .sensors.initial_pose import InitialPose, PoseEvent, screen_pose
+from .sensors.sensor import Sensor
 from .settings.declaration import SettingsError
 from .timing.timekeeper import Timekeeper
 
@@ -56,32 +49,33 @@ class Localizer:
         keep_innovations: bool = False,
         keep_trail: bool = False,
     ) -> None:
-        settings = settings or Settings()
-        self.ledger = Ledger(on_finding)
+        self._settings = settings = settings or Settings()
+        setups = settings.setups
+        self.ledger = Ledger(setups, on_finding)
         self.restarts = 0  # goes up whenever the track may jump
-        self._mountings = Mountings(settings, self.ledger)
-        self._context = Context(settings, self._mountings, keep_innovations, keep_trail)
+        self._context = context = Context(
+            settings, setups, settings.layout(), self.ledger, keep_innovations=keep_innovations,
+            keep_trail=keep_trail,
+        )  # fmt: skip
+        self._mountings = context.mountings
         self._clock = Timekeeper(self.ledger, self._reset_time)
-        self._screen = Screen(self._context, self.ledger)
-        self._intake = ImuIntake(self._context, self.ledger)
-        self._origin = Origin(self._context, self.ledger, self._screen)
+        self._intake = ImuIntake(context)
+        self._sensors: dict[str, Sensor] = {
+            name: setup.kind(name, context) for name, setup in setups.items()
+        }
+        self._origin = Origin(context, [s for s in self._sensors.values() if s.measurement is Fix])
         self._history: History | None = None
         self._early_ticks: deque[Tick] = deque(maxlen=EARLY_TICKS)
         self._pose: PoseEvent | None = None  # an initial pose that waits for a time
         self._has_fixes = False
         self._output_ns = self._tick_ns = self._imu_ns = 0
-        self._delays_ns = {
-            "fix": round(settings.gps_delay * 1e9),
-            "heading": round(settings.gps_delay * 1e9),
-            "velocity": round(settings.gps_velocity_delay * 1e9),
-            "wheel": round(settings.wheel_delay * 1e9),
-        }
+        self._delays_ns = {name: round(each.values["delay"] * 1e9) for name, each in setups.items()}
         self._innovations: list[Innovation] = []
         self._stretches = [Stretch()]
 
     @property
     def settings(self) -> Settings:
-        return self._context.settings
+        return self._settings
 
     @property
     def map_frame(self) -> MapFrame | None:
@@ -110,11 +104,13 @@ class Localizer:
 
     def configure(self, settings: Settings) -> None:
         """Change the settings that are declared live. Any other change is a SettingsError."""
-        for name, declared in DECLARATIONS.items():
-            old, new = (getattr(each, declared.attribute) for each in (self.settings, settings))
-            if old != new and not declared.live:
+        if list(settings.setups) != list(self.settings.setups):
+            raise SettingsError("sensors cannot change while the localizer runs")
+        for name, declared in self.settings.declarations.items():
+            if not declared.live and settings.value(name) != self.settings.value(name):
                 raise SettingsError(f"{name} cannot change while the localizer runs")
-        self._context.configure(settings)
+        self._settings = settings
+        self._context.configure(settings, settings.setups)
         if self._history:
             self._history.retune()
 
@@ -137,7 +133,9 @@ class Localizer:
 
     def _take_imu(self, sample: ImuSample, arrival_ns: int) -> Estimate | None:
         counts = self.ledger.counts["imu"]
-        if sample.frame_id != self._mountings.settled.get("imu") and not self._adopt_frame(sample):
+        if sample.frame_id != self._mountings.settled.get("imu") and not self._adopt_frame(
+            "imu", sample.frame_id, sample.stamp_ns
+        ):
             return None
         stamp_ns = self._clock.judge("imu", sample.stamp_ns, arrival_ns)
         last_ns = self._imu_ns
@@ -164,7 +162,7 @@ class Localizer:
             self.ledger.clear("imu_silent", "imu")
         self._tick_ns = stamp_ns
         self._look_around(stamp_ns)
-        tick = Tick(stamp_ns, self._intake.orientation(sample))
+        tick = Tick("", stamp_ns, self._intake.orientation(sample))
         if self._pose and not self._history and not self._origin.holds_fixes_back:
             self._pose.stamp_ns = stamp_ns
             self._begin(self._pose)
@@ -178,11 +176,19 @@ class Localizer:
             self._context.imu.forget_before(start_ns - IMU_MEMORY_NS)
 
     def _take_aiding(self, item: Aiding, arrival_ns: int) -> Estimate | None:
-        sensor = item.sensor
-        if not (
-            isinstance(item, GnssVelocity)
-            or item.frame_id == self._mountings.settled.get(sensor)
-            or self._adopt_frame(item)
+        sensor = sensor_of(item)
+        taker = self._sensors.get(sensor)
+        if taker is None or not isinstance(item, taker.measurement):
+            fitting = [
+                name for name, each in self._sensors.items() if isinstance(item, each.measurement)
+            ]
+            raise ValueError(
+                f"a {type(item).__name__} has the sensor_name {item.sensor_name!r}; the sensors "
+                f"in the settings that take one are: {', '.join(fitting) or 'none'}"
+            )
+        frame_id = getattr(item, "frame_id", "")
+        if frame_id != self._mountings.settled.get(sensor) and not self._adopt_frame(
+            sensor, frame_id, item.stamp_ns
         ):
             return None
         sent_ns = self._clock.judge(sensor, item.stamp_ns, arrival_ns)
@@ -192,9 +198,9 @@ class Localizer:
         stamp_ns = max(sent_ns - self._delays_ns[sensor], 1)
         self._look_around(stamp_ns)
         if isinstance(item, Fix):
-            self._take_fix(item, stamp_ns)
+            self._take_fix(sensor, item, stamp_ns)
         elif self._history:
-            self._history.offer(sensor, self._screen.aiding(item, stamp_ns))
+            self._history.offer(sensor, taker.admit(item, stamp_ns))
         else:
             self.ledger.count(sensor, "no_position_yet")
         history = self._history
@@ -207,36 +213,36 @@ class Localizer:
             self.ledger.report(finding("imu_silent", "imu", stamp_ns, silent_ns / 1e9))
         history.advance(max(stamp_ns, history.reached_ns))
         if stamp_ns - history.reached_ns >= TICK_NS:  # a refused message still tells the time
-            history.insert(Tick(stamp_ns, None))
+            history.insert(Tick("", stamp_ns, None))
             history.advance(stamp_ns)
-        if sensor != "fix" and history.estimator.status != "dead_reckoning":
+        if not isinstance(item, Fix) and history.estimator.status != "dead_reckoning":
             return None
         return self._estimate(history, max(stamp_ns, history.estimator.stamp_ns))
 
-    def _take_fix(self, fix: Fix, stamp_ns: int) -> None:
+    def _take_fix(self, sensor: str, fix: Fix, stamp_ns: int) -> None:
         if self._origin.is_wrong(stamp_ns):
             self._restart("the fixes stay beyond the reach of the datum, so it is chosen anew")
             self._origin.abandon()
-        for event in self._origin.place(fix, stamp_ns):
+        for event in self._origin.place(sensor, fix, stamp_ns):
             if isinstance(event, FixEvent) and not self._has_fixes:
                 self._begin_with_fix(event)
             elif self._history:
-                self._history.offer("fix", event)
+                self._history.offer(sensor, event)
             else:
-                self.ledger.count("fix", str(event))
+                self.ledger.count(sensor, str(event))
 
     def _begin_with_fix(self, event: FixEvent) -> None:
         if self._history:  # it had begun from an initial pose, whose yaw is worth keeping
             estimator = self._history.estimator
-            if known := estimator.course.told(estimator.stamp_ns):
-                self._pose = PoseEvent(0, event.plane.values_m, event.plane.sigma_m, *known)
+            if known := estimator.hypotheses.course.told(estimator.stamp_ns):
+                self._pose = PoseEvent("", 0, event.plane.values_m, event.plane.sigma_m, *known)
             self._announce_reset("the first fixes have come")
             self._end_history("restart")
         self._has_fixes = True
         self._begin(event)
 
     def _begin(self, first: FixEvent | PoseEvent) -> None:
-        history = History(self._context, self.ledger, first, self._innovations, self._jumped)
+        history = History(self._context, first, self._innovations, self._jumped)
         for tick in self._early_ticks:
             history.insert(tick)
         if self._pose and self._pose is not first:
@@ -245,7 +251,7 @@ class Localizer:
         self._history, self._pose = history, None
 
     def _take_pose(self, pose: InitialPose) -> None:
-        event = self._screen.pose(pose, self._output_ns)
+        event = screen_pose(pose, self._output_ns, self.ledger)
         if event and self._history:
             event.stamp_ns = max(self._output_ns, self._history.reached_ns)
             self._history.insert(event)
@@ -263,7 +269,7 @@ class Localizer:
             return None
         self._output_ns = stamp_ns
         if self._context.keep_trail:
-            self._stretches[-1].note(stamp_ns, estimator)
+            self._stretches[-1].note(stamp_ns, estimator.status, estimator.hypotheses)
         return Estimate(stamp_ns, estimator.status, packed, self._origin.frame)
 
     def _look_around(self, stamp_ns: int) -> None:
@@ -273,13 +279,13 @@ class Localizer:
             silence_s = (stamp_ns - self._history.reached_ns) / 1e9
             self._restart(f"nothing usable came for {silence_s:.0f} s")
 
-    def _adopt_frame(self, item: Framed) -> bool:
+    def _adopt_frame(self, sensor: str, frame_id: str, stamp_ns: int) -> bool:
         """False, and counted, if the message comes from another place than those in use."""
-        sensor, is_first = item.sensor, item.sensor not in self._mountings.frames
-        if not self._mountings.admits(sensor, item.frame_id, item.stamp_ns):
+        is_first = sensor not in self._mountings.frames
+        if not self._mountings.admits(sensor, frame_id, stamp_ns):
             self.ledger.count(sensor, "other_frame")
             return False
-        if self._mountings.use_frame(sensor, item.frame_id):
+        if self._mountings.use_frame(sensor, frame_id):
             if is_first:  # nothing has been fused with another mounting
                 self._intake.remount()
             else:
@@ -317,7 +323,9 @@ class Localizer:
             if not is_last:
                 history.withdraw_findings()
             if self._context.keep_trail:
-                self._stretches[-1].close(history.estimator, self.map_frame)
+                self._stretches[-1].close(
+                    history.estimator.hypotheses, history.estimator.imu.is_faulty, self.map_frame
+                )
                 self._stretches.append(Stretch())
         self._history, self._has_fixes = None, False
 

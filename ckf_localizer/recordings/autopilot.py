@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..navigation.frames.estimate import Array
-from ..navigation.measurements import StaticTransform, Vector
+from ..navigation.frames.rotations import Vector
+from ..navigation.measurements import StaticTransform
 from . import series
 from .recording import NONE, Recording, RecordingError, Topics, listing
 

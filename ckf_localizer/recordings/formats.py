@@ -30,10 +30,12 @@ def open_recording(
     Raises RecordingError with one line that names the cause.
     """
     path, settings = Path(path), settings or Settings()
-    unused = [sensor for sensor in SENSORS if getattr(settings, f"topics_{sensor}") == NONE]
+    unused = [name for name, setup in settings.setups.items() if setup.topic == NONE]
     topics = {**dict.fromkeys(unused, NONE), **(topics or {})}
-    if strangers := topics.keys() - set(SENSORS):
-        raise RecordingError(f"{min(strangers)} is none of the sensors {', '.join(SENSORS)}")
+    if strangers := topics.keys() - settings.setups.keys():
+        raise RecordingError(
+            f"{min(strangers)} is none of the sensors {', '.join(settings.setups)}"
+        )
     if topics.get("fix") == NONE:
         raise RecordingError("the fixes cannot be left out: there is no track without them")
     try:
@@ -79,17 +81,26 @@ def format_of(path: Path) -> str:
 
 def _open(path: Path, topics: Topics, columns: Mapping[str, str], settings: Settings) -> Recording:
     kind = format_of(path)
+    if kind == "bag" and not columns:
+        need("rosbags.highlevel", "reading a bag")
+        from .bags.reader import open_bag
+
+        return open_bag(path, topics, settings)
+    recording = _open_log(path, kind, {s: topics[s] for s in SENSORS if s in topics}, columns)
+    for name in settings.setups:
+        if name not in SENSORS and topics.get(name) != NONE:
+            message = f"Not read: {name}. A named sensor is read from a bag only."
+            recording.note("sensor_not_read", "warning", message, sensor=name)
+    return recording
+
+
+def _open_log(path: Path, kind: str, topics: Topics, columns: Mapping[str, str]) -> Recording:
     if kind == "tables":
         from .tables import open_tables
 
         return open_tables(path, topics, columns)
     if columns:
         raise RecordingError("it is no CSV table, so it has no columns to name")
-    if kind == "bag":
-        need("rosbags.highlevel", "reading a bag")
-        from .bags.reader import open_bag
-
-        return open_bag(path, topics, settings)
     if kind == "kitti":
         from .kitti import open_kitti
 

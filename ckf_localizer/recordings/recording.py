@@ -36,9 +36,12 @@ class Recording:
         return self.read()
 
     def note(self, code: str, level: str, message: str, remedy: str = "", sensor: str = "") -> None:
-        """Adds a finding, in place of an earlier one of its kind."""
-        self.findings[:] = [f for f in self.findings if (f.code, f.sensor) != (code, sensor)]
-        self.findings.append(Finding(code, level, message, remedy, sensor))
+        self.add(Finding(code, level, message, remedy, sensor))
+
+    def add(self, finding: Finding) -> None:
+        """In place of an earlier one of its kind."""
+        key = finding.code, finding.sensor
+        self.findings[:] = [*(f for f in self.findings if (f.code, f.sensor) != key), finding]
 
     def note_cut_off(self, cause: str, length_s: float, end_ns: int) -> None:
         self.note(

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..messages import inputs
+from ..messages import inputs, table
 from ..navigation.frames.estimate import Array
 from ..navigation.frames.map_frame import MapFrame
 from ..navigation.measurements import Fix
@@ -80,7 +80,7 @@ def _from_bag(path: Path, topic: str) -> Reference:
     from .bags.bag import Bag
 
     bag = Bag(path)
-    wanted = (types.FIX, types.ODOMETRY, types.POSE, types.POSE_WITH_COVARIANCE)
+    wanted = (table.FIX, table.ODOMETRY, types.POSE, types.POSE_WITH_COVARIANCE)
     channels = {
         c.topic: c for c in bag.counts if c.type in wanted and c.encoding in types.ENCODINGS
     }
@@ -104,7 +104,7 @@ def _from_bag(path: Path, topic: str) -> Reference:
             for t, p in found
         ]
 
-    if channels[topic].type != types.FIX:
+    if channels[topic].type != table.FIX:
         return _sorted(poses(topic), geodetic=False)
     with_yaw = topic == TRUTH_FIX_TOPIC and TRUTH_ODOMETRY_TOPIC in channels
     yaws = {row[0]: row[-1] for row in poses(TRUTH_ODOMETRY_TOPIC)} if with_yaw else {}

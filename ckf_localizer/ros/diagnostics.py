@@ -13,7 +13,7 @@ from rclpy.node import Node
 from ..messages.cdr import NS
 from ..navigation.frames.estimate import Estimate
 from ..navigation.health.ledger import Finding, Ledger
-from .sensors import KINDS, SensorTopic
+from .sensors import SensorTopic
 
 RECENT_S = 10.0  # for this long an event shows in the level, and the log does not repeat it
 _LEVELS = {
@@ -75,7 +75,7 @@ class Diagnostics:
         shown = {topic.sensor for topic in topics}
         for topic in topics:
             own = [finding for finding in ledger.findings if finding.sensor == topic.sensor]
-            if own or topic.received or KINDS[topic.sensor].expected:
+            if own or topic.received or topic.is_expected:
                 values = {"topic": topic.name, "received": topic.received}
                 values |= ledger.counts[topic.sensor]
                 word = "ok" if topic.received else "waiting"

@@ -20,7 +20,7 @@ from ..messages.outputs import Outputs
 from ..navigation.frames.estimate import Estimate
 from ..navigation.frames.map_frame import MapFrame
 from ..navigation.health.ledger import Finding
-from ..navigation.measurements import SENSORS, Fix, Input
+from ..navigation.measurements import Fix, Input
 from . import conversions, parameters, qos
 from .clock import NodeClock
 from .diagnostics import Diagnostics
@@ -68,16 +68,16 @@ class LocalizerNode:
         )
         # Last, so that a player which waits for these finds all else in place.
         self._topics = [
-            SensorTopic(node, inbox, ledger, sensor, topic, self._process)
-            for sensor in SENSORS
-            if (topic := getattr(settings, f"topics_{sensor}")) != "none"
+            SensorTopic(node, inbox, ledger, setup, self._process)
+            for setup in settings.setups.values()
+            if setup.topic != "none"
         ]
         node.get_logger().info(
             f"Started: model {settings.model}, vehicle {settings.vehicle}, tf_mode "
             f"{settings.tf_mode}; listening on {', '.join(t.name for t in self._topics)}."
             + ("" if converts else " fromLL and toLL need the robot_localization package.")
         )
-        for finding in parameters.unused(node, parameter_files):
+        for finding in parameters.unused(node, settings, parameter_files):
             ledger.report(finding)
 
     def run(self, keep_going: Callable[[], bool]) -> None:

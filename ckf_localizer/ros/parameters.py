@@ -18,10 +18,10 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
-from ..navigation.configuration import DECLARATIONS, Settings
+from ..navigation.configuration import DECLARATIONS, Settings, sensor_names
 from ..navigation.health.ledger import Finding
 from ..navigation.measurements import SENSORS
-from ..navigation.settings.declaration import Declaration, SettingsError, unknown_name
+from ..navigation.settings.declaration import Parameter, SettingsError, unknown_name
 from .internals import parameter_overrides
 
 NODE_NAME = "ckf_localizer"
@@ -32,12 +32,21 @@ _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrid
 def declare(node: Node) -> Settings:
     """Declares every setting with the value given at start. Raises SettingsError."""
     given = parameter_overrides(node)
-    settings = Settings().updated({name: given[name] for name in given if name in DECLARATIONS})
+    named = sensor_names(given.get("sensors") or [])
+    ours = {name: given[name] for name in given if name in DECLARATIONS} | {"sensors": named}
+    settings = Settings().updated(ours | {f"{n}.kind": given.get(f"{n}.kind") for n in named})
+    settings = settings.updated(
+        {name: given[name] for name in given if name in settings.declarations}
+    )
     _check_names(settings)
     if not isinstance(given.get("use_sim_time", False), bool):
         raise SettingsError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
-    for declaration in DECLARATIONS.values():
-        value = getattr(settings, declaration.attribute)
+    descriptor = ParameterDescriptor(
+        description="Names of further sensors.", dynamic_typing=True, read_only=True
+    )
+    node.declare_parameter("sensors", named or None, descriptor, True)
+    for declaration in settings.declarations.values():
+        value = settings.value(declaration.name)
         if isinstance(value, tuple):
             value = list(value) or None
         node.declare_parameter(declaration.name, value, _descriptor(declaration), True)
@@ -72,15 +81,15 @@ def files_in(arguments: Sequence[str]) -> list[Path]:
     return files
 
 
-def unused(node: Node, files: Sequence[Path]) -> Iterator[Finding]:
+def unused(node: Node, settings: Settings, files: Sequence[Path]) -> Iterator[Finding]:
     """What was given in vain. Not refused, since a file under `/**` also serves other nodes."""
+    known = [*settings.declarations, "sensors", "use_sim_time"]
     names = [
         name
         for name in parameter_overrides(node)
-        if name not in DECLARATIONS and not name.startswith(_OF_EVERY_NODE)
+        if name not in known and not name.startswith(_OF_EVERY_NODE)
     ]
     if names:
-        known = [*DECLARATIONS, "use_sim_time"]
         causes = ". ".join(unknown_name(name, known) for name in names[:10])
         more = f" So are {len(names) - 10} more." if len(names) > 10 else ""
         yield Finding("unknown_parameter", "warning", f"Ignored: {causes}.{more}")
@@ -115,15 +124,17 @@ def _check_names(settings: Settings) -> None:
         raise SettingsError(f"each frame needs a name of its own: {listed}")
     if settings.topics_fix == "none":
         raise SettingsError("topics.fix cannot be none: the localizer needs fixes")
-    for sensor in SENSORS:
-        topic = getattr(settings, f"topics_{sensor}")
+    for setup in settings.setups.values():
+        topic, parameter = setup.values["topic"], setup.parameters["topic"]
+        if setup.name not in SENSORS:
+            topic = setup.topic
         try:
             validate_topic_name(topic)
         except InvalidTopicNameException as error:
-            raise SettingsError(f"topics.{sensor} must be a topic name, not {topic!r}") from error
+            raise SettingsError(f"{parameter} must be a topic name, not {topic!r}") from error
 
 
-def _descriptor(declaration: Declaration) -> ParameterDescriptor:
+def _descriptor(declaration: Parameter) -> ParameterDescriptor:
     constraints = []
     # Typed dynamically, so that `30` serves for 30.0; the declaration checks the type.
     descriptor = ParameterDescriptor(

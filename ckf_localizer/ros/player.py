@@ -8,41 +8,41 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
-from ..messages import sensed
+from ..messages import sensed, table
 from ..messages.cdr import NS
 from ..navigation.measurements import (
     InitialPose,
     Input,
     Measurement,
     StaticTransform,
+    sensor_of,
 )
 from . import qos
+from .sensors import message_class
 
-TYPES = {
-    "fix": NavSatFix,
-    "imu": Imu,
-    "velocity": TwistWithCovarianceStamped,
-    "heading": Imu,
-    "wheel": Odometry,
-}
+TYPES = {kind: message_class(name) for kind, name in table.SENT_AS.items()}
 _CLOCK_STEP_NS = 20_000_000  # of recorded time, where nothing else is to be sent
 _MOST_BEHIND_S = 0.2  # after a stall, go on from here rather than send a burst
 
 
 class Player:
-    """`topics` gives the topic of each sensor that is to be played."""
+    """`topics` has the topic of each sensor to be played, and `kinds` the kind of a named one."""
 
-    def __init__(self, node: Node, topics: Mapping[str, str], clock: bool = True) -> None:
+    def __init__(
+        self,
+        node: Node,
+        topics: Mapping[str, str],
+        clock: bool = True,
+        kinds: Mapping[str, str] | None = None,
+    ) -> None:
         self.sent: Counter[str] = Counter()
         self._publishers = {
-            sensor: node.create_publisher(TYPES[sensor], topic, 1000)
+            sensor: node.create_publisher(TYPES[(kinds or {}).get(sensor, sensor)], topic, 1000)
             for sensor, topic in topics.items()
         }
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
@@ -82,9 +82,9 @@ class Player:
             self._transforms[item.child] = sensed.transform(TransformStamped(), item)
             # All of them each time: only the last message is latched.
             self._static.publish(TFMessage(transforms=list(self._transforms.values())))
-        elif not isinstance(item, InitialPose) and item.sensor in self._publishers:
-            self._publishers[item.sensor].publish(message_of(item))
-            self.sent[item.sensor] += 1
+        elif not isinstance(item, InitialPose) and (name := sensor_of(item)) in self._publishers:
+            self._publishers[name].publish(message_of(item))
+            self.sent[name] += 1
 
 
 def message_of(item: Measurement) -> Any:

@@ -2,49 +2,34 @@
 
 from __future__ import annotations
 
+import importlib
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-from geometry_msgs.msg import TwistStamped, TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, NavSatFix
 
-from ..messages import cdr, inputs
+from ..messages import table
+from ..navigation.health.findings import finding
 from ..navigation.health.ledger import Finding, Ledger
-from ..navigation.measurements import Input
+from ..navigation.measurements import SENSORS, Input
+from ..navigation.settings.declaration import SettingsError
+from ..navigation.settings.setup import Setup
 from . import qos
 from .internals import Inbox
 
 SILENCE_S = 5.0
 
 
-@dataclass(frozen=True)
-class Kind:
-    types: tuple[type, ...]  # with several, the graph decides
-    convert: Callable[[Any], Input]
-    depth: int  # some seconds at the highest usual rate, to catch up from
-    expected: bool = False
-    raw: bool = False
-
-
-KINDS = {
-    "fix": Kind((NavSatFix,), inputs.fix, 200, expected=True),
-    "imu": Kind((Imu,), cdr.read_imu, 4000, expected=True, raw=True),
-    "velocity": Kind((TwistStamped, TwistWithCovarianceStamped), inputs.velocity, 200),
-    "heading": Kind((Imu,), inputs.heading, 200),
-    "wheel": Kind((Odometry,), inputs.wheel, 400),
-}
 _REMEDIES = {
     "gps_msgs": "Use the driver's NavSatFix topic, or convert with gps_tools' fix_translator.",
     "px4_msgs": "Use mavros (setup:=mavros), or convert from PX4's types and north-east-down axes.",
 }
 
 
-def type_name(message_type: type) -> str:
-    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
+def message_class(type_name: str) -> type:
+    package, _, name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
 
 
 class SensorTopic:
@@ -55,20 +40,20 @@ class SensorTopic:
         node: Node,
         inbox: Inbox,
         ledger: Ledger,
-        sensor: str,
-        topic: str,
+        setup: Setup,
         deliver: Callable[[Input], None],
     ) -> None:
-        self.sensor, self.name = sensor, node.resolve_topic_name(topic)
+        self.sensor, self.name = setup.name, node.resolve_topic_name(setup.topic)
+        self.is_expected = setup.name in ("fix", "imu") or setup.name not in SENSORS
         self.received = 0
         self._node, self._inbox, self._ledger, self._deliver = node, inbox, ledger, deliver
-        self._topic, self._kind = topic, KINDS[sensor]
-        self._type: type | None = None
+        self._topic, self._parameter = setup.topic, setup.parameters["topic"]
+        self._rows = table.rows_for(setup)  # with several, the graph decides
         self._heard: tuple[int, int] | None = None  # the count, and since when it has stood
         self._subscription: Any = None
         self._waited_on = False
-        if len(self._kind.types) == 1:
-            self._subscribe(self._kind.types[0])
+        if len(self._rows) == 1:
+            self._subscribe(*self._rows.values())
         self.discover()
 
     def discover(self) -> None:
@@ -76,24 +61,24 @@ class SensorTopic:
         if self._waited_on:
             return
         offered = {p.topic_type for p in self._node.get_publishers_info_by_topic(self._topic)}
-        usable = [t for t in self._kind.types if type_name(t) in offered]
-        if usable or self._kind.expected:
-            if self._subscription is None:
-                self._subscribe(usable[0])
+        usable = [row for row in self._rows.values() if row.type in offered]
+        if usable and self._subscription is None:
+            self._subscribe(usable[0])
+        if self._subscription and (usable or self.is_expected):
             self._inbox.wait_on(self._subscription, self._on_message)
             self._waited_on = True
 
     def inspect(self, now_ns: int) -> None:
         """Names a wrong type, rival publishers and silence. A paused clock makes no silence."""
         publishers = self._node.get_publishers_info_by_topic(self._topic)
-        accepted = [type_name(t) for t in ((self._type,) if self._type else self._kind.types)]
+        accepted = list(self._rows)
         wrong = sorted({p.topic_type for p in publishers} - set(accepted))
         right = [p for p in publishers if p.topic_type in accepted]
         if self._heard is None or self._heard[0] != self.received or now_ns < self._heard[1]:
             self._heard = self.received, now_ns
         silent = now_ns - self._heard[1] >= SILENCE_S * 1e9
         if self._holds("wrong_type", bool(wrong)):
-            fallback = f"Set topics.{self.sensor} to a topic of that type, or convert this one."
+            fallback = f"Set {self._parameter} to a topic of that type, or convert this one."
             self._report(
                 "wrong_type", "error",
                 f"{self.name} carries {', '.join(wrong)}, not {' or '.join(accepted)}.",
@@ -108,20 +93,30 @@ class SensorTopic:
                 f"{self.name} has {len(right)} publishers ({names}), which count as one sensor.",
                 "Give each its own topic.",
             )  # fmt: skip
-        wanted = self._kind.expected or self.received > 0 or bool(right)
+        wanted = self.is_expected or self.received > 0 or bool(right)
         if self._holds("silent_topic", silent and wanted and not wrong):
             self._report_silence(bool(right), accepted)
 
-    def _subscribe(self, message_type: type) -> None:
-        kind, self._type = self._kind, message_type
+    def _subscribe(self, row: table.Row) -> None:
+        try:
+            message_type = message_class(row.type)
+        except (ImportError, AttributeError, ValueError) as error:
+            raise SettingsError(
+                f"{self.sensor}: the message type {row.type} is not installed; source the "
+                f"workspace that has it ({error})"
+            ) from error
+        self._rows, self._convert = {row.type: row}, row.read_cdr or row.convert
         self._subscription = self._inbox.subscribe(
-            message_type, self._topic, qos.sensor(kind.depth), kind.raw
+            message_type, self._topic, qos.sensor(row.depth), row.read_cdr is not None
         )
 
     def _on_message(self, message: Any) -> None:
         self.received += 1
         try:
-            measurement = self._kind.convert(message)
+            measurement = self._convert(message)
+        except table.ConversionError as error:
+            self._ledger.count(self.sensor, "malformed")
+            self._ledger.report(finding("sensor_error", self.sensor, 0, error))
         except (struct.error, IndexError):
             self._ledger.counts[self.sensor]["malformed"] += 1
             self._report(
@@ -136,7 +131,7 @@ class SensorTopic:
         if has_publisher:
             cause, remedy = "it has a publisher", "Check the driver and the sensor's connection."
         elif others := self._other_topics(accepted):
-            remedy = f"Set topics.{self.sensor}; these have its type: {', '.join(others[:5])}."
+            remedy = f"Set {self._parameter}; these have its type: {', '.join(others[:5])}."
         elif self.sensor == "imu" and not self.received:
             level, remedy = "info", "Without an IMU, set topics.imu to none."
         else:

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..navigation.configuration import DECLARATIONS, Settings
+from ..navigation.configuration import DECLARATIONS, Settings, sensor_names
 from ..navigation.measurements import SENSORS
 from ..recordings import Recording, open_recording
 from .parameter_file import parse_assignment, read_parameter_file
@@ -47,21 +47,37 @@ def add_settings_arguments(parser: argparse.ArgumentParser, model: bool = True) 
         "-p", "--param", metavar="NAME:=VALUE", dest="assignments", action="append", default=[],
         help="one parameter",
     )  # fmt: skip
+    group.add_argument(
+        "--sensor", metavar="NAME=KIND:TOPIC", dest="sensors", action="append", default=[],
+        type=_sensor, help="a further sensor, such as rear_gps=fix:gps2/fix; KIND may be "
+        "module:Class",
+    )  # fmt: skip
 
 
 def recording_from(args: argparse.Namespace, path: Path | None = None) -> Recording:
     """`args.recording`, or one `path` of `args.recordings`."""
     topics = {s: topic for s in SENSORS if (topic := getattr(args, f"{s}_topic"))}
+    topics |= {name: topic for name, _, topic in getattr(args, "sensors", ())}
     settings = settings_from(args) if "params" in args else None
     return open_recording(path or args.recording, topics, dict(args.column), settings)
 
 
 def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
     """Only what the user set, by dotted name."""
-    parameters: dict[str, Any] = {}
+    named: dict[str, Any] = {}
+    for name, kind, topic in args.sensors:
+        named |= {f"{name}.kind": kind, f"{name}.topic": topic}
+    parameters = dict(named)
     for path in args.params:
-        parameters |= read_parameter_file(path)
-    return parameters | dict(map(parse_assignment, args.assignments))
+        parameters |= read_parameter_file(path, parameters)
+    parameters |= named
+    # A sensor's kind decides what else it takes.
+    for text in sorted(args.assignments, key=lambda text: ".kind:=" not in text):
+        parameters.update([parse_assignment(text, parameters)])
+    if args.sensors:
+        added = sensor_names([name for name, _, _ in args.sensors])
+        parameters["sensors"] = list(dict.fromkeys([*parameters.get("sensors", ()), *added]))
+    return parameters
 
 
 def settings_from(args: argparse.Namespace) -> Settings:
@@ -73,3 +89,11 @@ def _column(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"'{text}' is not like time=millis:ms")
     return quantity.strip().lower(), name
+
+
+def _sensor(text: str) -> tuple[str, str, str]:
+    name, _, rest = text.partition("=")
+    kind, _, topic = rest.rpartition(":")
+    if not (name and kind and topic):
+        raise argparse.ArgumentTypeError(f"'{text}' is not like rear_gps=fix:gps2/fix")
+    return name, kind, topic

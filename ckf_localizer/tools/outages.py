@@ -73,7 +73,7 @@ def run(
             if t_s >= ahead[-1][0]:
                 withheld = True
                 continue
-            if isinstance(item, Fix):
+            if isinstance(item, Fix) and not item.sensor_name:
                 given.append((t_s, item, length_s))
                 length_s = 0.0
         process(item, arrival_ns)

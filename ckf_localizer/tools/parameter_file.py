@@ -7,16 +7,18 @@ A value is read by its setting's declared type rather than by YAML 1.1, to which
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from ..navigation.configuration import DECLARATIONS
-from ..navigation.settings.declaration import SettingsError, unknown_name
+from ..navigation.configuration import DECLARATIONS, kind_of, parameters_of, sensor_names
+from ..navigation.settings.declaration import Parameter, SettingsError, unknown_name
+from ..navigation.settings.setup import COMMON
 from ..recordings.text import open_text
 
 SIZE_LIMIT_BYTES = 1 << 20
@@ -27,11 +29,15 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "y": True}
 _TRUTHS |= {"false": False, "no": False, "off": False, "n": False}
 _DECIMAL_COMMA = re.compile(r"(?![+-]?[1-9]\d{0,2},\d{3}$)[+-]?\d+,\d+([eE][+-]?\d+)?")
 _TYPOGRAPHY = str.maketrans("\xa0\u202f−–“”‘’", "  --\"\"''", "\ufeff\u200b\x1a")
+Given = Mapping[str, Any]
 Leaf = tuple[tuple[str, ...], yaml.Node]  # the keys that lead to a value, and the value
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
-    """The localizer's checked parameters by dotted name. Other nodes' sections are passed over."""
+def read_parameter_file(path: Path, earlier: Given | None = None) -> dict[str, Any]:
+    """The localizer's checked parameters by dotted name. Other nodes' sections are passed over.
+
+    `earlier` may give the kinds of sensors that the file sets up further.
+    """
     try:
         if path.exists() and not path.is_file():
             raise SettingsError("it is no regular file")
@@ -43,23 +49,23 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
             raise SettingsError("it holds no parameters: lines such as `vehicle: car`")
         parameters: dict[str, Any] = {}
         for section in _sections(list(_leaves(root))):
-            parameters |= _checked(section)
+            parameters |= _checked(section, {**(earlier or {}), **parameters})
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from error
     return parameters
 
 
-def parse_assignment(text: str) -> tuple[str, Any]:
+def parse_assignment(text: str, earlier: Given | None = None) -> tuple[str, Any]:
     """A checked name and value from `name:=value`."""
     name, equals, value = text.partition("=")
     if not equals:
         raise SettingsError(f"-p takes name:=value, not '{text}'")
-    name = _declared(name.removesuffix(":").removeprefix(f"{_NODE}:"))
+    name = name.removesuffix(":").removeprefix(f"{_NODE}:").strip().lower()
     try:
         node = _compose(value) or yaml.ScalarNode("", "")
     except SettingsError as error:
         raise SettingsError(f"{name} cannot be {value!r:.80}") from error
-    return name, _value(name, node)
+    return name, _value(name, node, earlier or {})
 
 
 def _compose(text: str) -> yaml.Node | None:
@@ -107,7 +113,7 @@ def _sections(leaves: list[Leaf]) -> list[list[Leaf]]:
     ours = [node for node in by_node if node.rpartition("/")[2] == _NODE]
     if by_node and not (ours or (wild and len(wild) == len(by_node))):
         others = [node for node in by_node if node not in wild]
-        ours = [n for n in others if all(_is_ours(".".join(keys)) for keys, _ in by_node[n])]
+        ours = [n for n in others if _is_ours(by_node[n])]
         ours = ours or (others if len(by_node) == 1 else [])  # a renamed node
         if not (ours or wild):
             raise SettingsError(f"it has no section for {_NODE}, only for {', '.join(others)}")
@@ -116,18 +122,22 @@ def _sections(leaves: list[Leaf]) -> list[list[Leaf]]:
     return [section for node, section in by_node.items() if node in ours or node in wild]
 
 
-def _is_ours(name: str) -> bool:
-    return name in DECLARATIONS or name.startswith(_OF_EVERY_NODE)
+def _is_ours(section: list[Leaf]) -> bool:
+    names = [".".join(keys) for keys, _ in section]
+    named = [name.removesuffix("kind") for name in names if name.endswith(".kind")]
+    groups = (*_OF_EVERY_NODE, *(("sensors", *named) if named and "sensors" in names else ()))
+    return all(name in DECLARATIONS or name.startswith(groups) for name in names)
 
 
-def _checked(section: list[Leaf]) -> dict[str, Any]:
+def _checked(section: list[Leaf], earlier: Given) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
-    for keys, node in section:
+    # A sensor's kind decides what else it takes.
+    for keys, node in sorted(section, key=lambda leaf: not ".".join(leaf[0]).endswith(".kind")):
         if keys[0].startswith(_OF_EVERY_NODE):
             continue
         try:
-            name = _declared(".".join(keys))
-            value = _value(name, node)
+            name = ".".join(keys)
+            value = _value(name, node, {**earlier, **parameters})
             if parameters.setdefault(name, value) != value:
                 raise SettingsError(f"{name} is set a second time, to another value")
         except SettingsError as error:
@@ -135,14 +145,22 @@ def _checked(section: list[Leaf]) -> dict[str, Any]:
     return parameters
 
 
-def _declared(name: str) -> str:
-    if name.strip().lower() not in DECLARATIONS:
-        raise SettingsError(unknown_name(name[:80], DECLARATIONS))
-    return name.strip().lower()
+def _declaration(name: str, earlier: Given) -> Parameter:
+    known, (sensor, _, key) = DECLARATIONS, name.partition(".")
+    if key == "kind":
+        return replace(COMMON[0], name=f"{sensor_names([sensor])[0]}.kind")
+    if kind := earlier.get(f"{sensor}.kind"):
+        known = {each.name: each for each in parameters_of(sensor, kind_of(sensor, kind)).values()}
+    if name not in known:
+        raise SettingsError(unknown_name(name[:80], [*known, "sensors"]))
+    return known[name]
 
 
-def _value(name: str, node: yaml.Node) -> Any:
-    declaration = DECLARATIONS[name]
+def _value(name: str, node: yaml.Node, earlier: Given) -> Any:
+    if name == "sensors":
+        is_list = isinstance(node, yaml.SequenceNode)
+        return sensor_names([_text(item) for item in node.value] if is_list else _text(node))
+    declaration = _declaration(name, earlier)
     if isinstance(node, yaml.SequenceNode):
         if _mixes_commas(node.value):
             raise SettingsError(f"{name} may have decimal commas: write it like [0.5, 0.0, 1.0]")

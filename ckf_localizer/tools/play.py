@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
+from ..navigation.measurements import SENSORS
 from ..recordings import Recording, RecordingError
 from ..ros import MISSING_ROS
 from .options import add_recording_arguments, add_settings_arguments, recording_from, settings_from
@@ -41,7 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     recording, settings = recording_from(args), settings_from(args)
-    topics = {sensor: getattr(settings, f"topics_{sensor}") for sensor in recording.sources}
+    kinds = {name: settings.setups[name].values["kind"] for name in recording.sources}
+    if own := [name for name, kind in kinds.items() if kind not in SENSORS]:
+        print(
+            f"Not played: {', '.join(own)}. A class reads messages but cannot write them: use "
+            "`ros2 bag play`.", file=sys.stderr,
+        )  # fmt: skip
+    topics = {name: settings.setups[name].topic for name in kinds if name not in own}
     try:
         import rclpy
         from rclpy.exceptions import NameValidationException
@@ -58,7 +65,9 @@ def run(args: argparse.Namespace) -> int:
         node = rclpy.create_node(
             "ckf_player", namespace=args.namespace, start_parameter_services=False
         )
-        player = Player(node, {sensor: name for sensor, name in topics.items() if name != "none"})
+        player = Player(
+            node, {name: topic for name, topic in topics.items() if topic != "none"}, kinds=kinds
+        )
         _play(player, recording, args.rate, args.wait)
         node.destroy_node()
     except NameValidationException as error:

@@ -41,6 +41,6 @@ def parameter_file(parameters: Mapping[str, Any]) -> str:
         yaml.safe_dump({name: list(value) if isinstance(value, tuple) else value},
                        default_flow_style=True, width=sys.maxsize).strip()[1:-1]
         for name, value in parameters.items()
-        if value != ()  # unset; ROS cannot tell the type of an empty list
+        if value not in ((), [])  # unset; ROS cannot tell the type of an empty list
     ]  # fmt: skip
     return "/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)

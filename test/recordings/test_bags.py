@@ -10,6 +10,8 @@ import pytest
 import yaml
 from recording_helpers import BAGS, codes, of
 
+from ckf_localizer.messages import table
+
 pytest.importorskip("rosbags.highlevel")
 
 from rosbags import rosbag1, rosbag2
@@ -208,7 +210,7 @@ def test_garbled_bytes_give_messages_or_one_line(tmp_path, raw, form):
 
 def test_the_only_topics_are_taken_and_unknown_types_named(tmp_path, raw):
     custom = ("/status", "my_msgs/msg/Status", raw[0][2], b"\0\1\0\0\7")
-    short = ("/xsens", types.IMU, raw[0][2], b"\0\1\0\0\7")
+    short = ("/xsens", table.IMU, raw[0][2], b"\0\1\0\0\7")
     messages = [custom, short, *renamed(raw, fix="/fix", imu="/xsens")]
     recording = open_recording(write(tmp_path / "bag", messages))
     assert recording.sources == {"fix": "/fix", "imu": "/xsens"}

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from ckf_localizer.messages import table
+
 pytest.importorskip("rosbags.highlevel")
 
 from ckf_localizer.messages import inputs
@@ -19,13 +21,13 @@ def test_stamps_of_both_ros_versions():
 
 @pytest.mark.parametrize(("first", "kind", "known"), [(4, 2, True), (4, 0, False), (-1, 2, False)])
 def test_a_fix_has_a_covariance_only_if_it_says_so(first, kind, known):
-    message = blank(types.FIX)
+    message = blank(table.FIX)
     message.position_covariance[0], message.position_covariance_type = first, kind
     assert inputs.fix(message).covariance_enu_m2 == ((4, *8 * [0]) if known else None)
 
 
 def test_an_imu_quantity_marked_absent_is_none():
-    message = blank(types.IMU)
+    message = blank(table.IMU)
     message.orientation.w, message.angular_velocity.z = 1.0, 0.5
     assert inputs.imu(message).orientation_xyzw == (0, 0, 0, 1)
     message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1
@@ -35,7 +37,7 @@ def test_an_imu_quantity_marked_absent_is_none():
 
 
 def test_heading_is_the_yaw_or_nan():
-    message = blank(types.IMU)
+    message = blank(table.IMU)
     assert math.isnan(inputs.heading(message).yaw_enu_rad)
     message.orientation.z = message.orientation.w = 3.0  # not normalised
     assert inputs.heading(message).yaw_enu_rad == pytest.approx(math.pi / 2)
@@ -47,7 +49,7 @@ def test_heading_is_the_yaw_or_nan():
 
 
 def test_twists_with_and_without_covariance():
-    plain, stated = blank(types.TWIST), blank(types.TWIST_WITH_COVARIANCE)
+    plain, stated = blank(table.TWIST), blank(table.TWIST_WITH_COVARIANCE)
     plain.twist.linear.y = stated.twist.twist.linear.y = 2.0
     assert inputs.velocity(plain) == inputs.velocity(stated)
     assert inputs.velocity(plain).velocity_enu_mps == (0, 2, 0)
@@ -56,7 +58,7 @@ def test_twists_with_and_without_covariance():
 
 
 def test_wheel_speed_is_in_the_child_frame():
-    message = blank(types.ODOMETRY)
+    message = blank(table.ODOMETRY)
     message.header.frame_id, message.child_frame_id = "odom", "base_footprint"
     message.twist.twist.linear.x, message.twist.covariance[0] = -1.5, 0.04
     wheel = inputs.wheel(message)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 
-from ..frames.rotations import wrap
-from ..sensors.events import Numbers
+from ..frames.rotations import Numbers, wrap
 from . import core
-from .core import ATTITUDE, YAW, Filter, Reading
+from .core import ATTITUDE, YAW, Filter, Model, Move, Quantity
 
 MAX_YAWS = 12
 YAW_SIGMA_RAD = math.pi / MAX_YAWS  # of one hypothesis
@@ -16,6 +16,12 @@ SPLIT_SIGMA_RAD = 0.4  # wider than this, the cubature points reach around the c
 ALIGNED_SIGMA_RAD, UNALIGNED_SIGMA_RAD = math.radians(15), math.radians(20)
 DROPPED_YAW = -12.0  # log weight
 FREE_SIGMA = 1e3  # wide enough to make a state forget
+
+
+@cache
+def states_model(first: int, size: int = 1) -> Model:
+    """For a measurement of the states themselves."""
+    return Model(Quantity.STATES, range(size), offsets=(first,))
 
 
 class Bank:
@@ -33,16 +39,14 @@ class Bank:
         core.predict_members(self.members, stamp_ns)
 
     def change(
-        self,
-        terms: tuple[tuple[int, int, float], ...] = (),
-        noises: tuple[tuple[tuple[int, float], ...], ...] = (),
+        self, *, moves: Sequence[Move] = (), noises: Sequence[dict[int, float]] = ()
     ) -> None:
         for member in self.members:
-            member.change(terms, noises)
+            member.change(moves=moves, noises=noises)
 
-    def test(self, reading: int, values: Numbers, noise: Numbers, inputs: Numbers = ()) -> float:
+    def test(self, model: Model, values: Numbers, noise: Numbers) -> float:
         """The squared distance under the member that explains the measurement best."""
-        return core.test_members(self.members, reading, values, noise, inputs)
+        return core.test_members(self.members, model, values, noise)
 
     def fuse(self, weight: float = 1.0) -> float:
         """Fuse what was tested, and return its log likelihood. `weight` scales its evidence."""
@@ -119,8 +123,8 @@ class Bank:
                 FREE_SIGMA * (sigma + abs(value - member.mean(first + k)))
                 for k, value in enumerate(values)
             ]
-            member.change(noises=tuple(((first + k, size),) for k, size in enumerate(free)))
-            member.test(Reading.STATES, values, (sigma,) * len(values), (first,))
+            member.change(noises=[{first + k: size} for k, size in enumerate(free)])
+            member.test(states_model(first, len(values)), values, (sigma,) * len(values))
             member.fuse()
 
     def tilt_sigma(self) -> float:
@@ -158,7 +162,7 @@ class Bank:
                 self.members.append(child)
                 children.append((child, side * reach))
         for child, offset in children:
-            child.test(Reading.STATES, (offset * (1 + (noise / sigma) ** 2),), (noise,), (YAW,))
+            child.test(states_model(YAW), (offset * (1 + (noise / sigma) ** 2),), (noise,))
             child.fuse()
 
 
@@ -169,7 +173,7 @@ def _absorb(kept: Filter, other: Filter) -> None:
     wider = share * (other.sigma(YAW) ** 2 - kept.sigma(YAW) ** 2 + (1 - share) * apart**2)
     slopes = kept.regression(YAW)
     kept.revise(
-        tuple((state, None, slope * share * apart) for state, slope in slopes),
-        (tuple((state, slope * math.sqrt(max(wider, 0.0))) for state, slope in slopes),),
+        shifts={state: slope * share * apart for state, slope in slopes},
+        noises=[{state: slope * math.sqrt(max(wider, 0.0)) for state, slope in slopes}],
     )
     kept.log_weight += math.log1p(ratio)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ..frames.rotations import wrap
-from ..sensors.events import Numbers
+from ..frames import rotations
+from ..frames.rotations import Triple, Vector, wrap
 from .context import Context, Rewindable
-from .core import VELOCITY, YAW, Filter
+from .core import VELOCITY, YAW, Filter, View
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 UNSEEN_TURN_RADPS = 0.5  # how fast a vehicle may turn without its course showing it
@@ -64,7 +64,7 @@ class Course(Rewindable):
             if not wheel_mps and speed_mps < vehicle.reverse_mps:
                 self.variance += REVERSING_SHARE * math.pi**2
 
-    def view(self, stamp_ns: int) -> Numbers:
+    def view(self, stamp_ns: int) -> View:
         """For `mixed_estimate`. Roll and pitch are not known, and given as level."""
         yaw_rad, variance = self.yaw_rad, self.variance
         if self.known and (aged := self._aged_sigma_rad(self.known, stamp_ns) ** 2) < variance:
@@ -72,7 +72,22 @@ class Course(Rewindable):
         tilt_sigma_rad = 0.15 if self.context.vehicle.wheeled else 0.4
         rate_variance = 0.01 if self.context.vehicle.wheeled else UNSEEN_TURN_RADPS**2
         lever_m = self.context.mountings.antenna_to_base_m
-        return (*lever_m, yaw_rad, tilt_sigma_rad**2, variance, rate_variance)
+        return View(
+            lever_m,
+            yaw_rad=yaw_rad,
+            tilt_variance=tilt_sigma_rad**2,
+            yaw_variance=variance,
+            rate_variance=rate_variance,
+        )
+
+    def in_map(self, lever_base_m: Vector, stamp_ns: int) -> tuple[Triple, float]:
+        """The mean of a lever arm in map axes, and its sigma on each horizontal axis."""
+        if not any(lever_base_m):
+            return rotations.ZERO, 0.0
+        view = self.view(stamp_ns)
+        kept = math.exp(-view.yaw_variance / 2) if view.yaw_variance < UNKNOWN_YAW_VARIANCE else 0.0
+        x, y, z = rotations.rotate(rotations.from_yaw(view.yaw), lever_base_m)
+        return (kept * x, kept * y, z), math.hypot(x, y) * math.sqrt(1 - kept**2)
 
     @staticmethod
     def _aged_sigma_rad(known: tuple[int, float, float], stamp_ns: int) -> float:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from ..frames.rotations import Triple
 from .bank import Bank
 from .context import Rewindable
 from .core import POSITION, TURN_RATE, VELOCITY, Filter
+from .course import Course
 from .models import Models
 
 
@@ -23,6 +25,14 @@ class Hypotheses(Rewindable):
         self.imu_is_present = False  # there are samples up to the present event
         self.yaw_bias_is_constrained = False
         self.retired: tuple[Filter, ...] = ()  # earlier driven filters, for the smoother
+        # What one sensor has found out, for the others:
+        self.course = Course(models.context)
+        self.fix_period_s = 1.0
+        self.fixed_until_ns = 0  # after this, the fixes count as absent
+        self.pullbacks = 0  # how often the track had to be pulled back to the fixes
+        self.imu_contradictions = 0  # fixes that came while the IMU was not trusted
+        self.forward_mps, self.forward_ns = 0.0, 0  # the last measured speed ahead, with its sign
+        self.moving_ns = 0  # when a sensor last measured motion
         self.active = [kinematic]  # those that take the present event; the first gives the output
 
     def copy(self) -> Hypotheses:
@@ -30,6 +40,7 @@ class Hypotheses(Rewindable):
         other.kinematic = self.kinematic.copy()
         other.driven = self.driven and self.driven.copy()
         other.rivals = {name: bank.copy() for name, bank in self.rivals.items()}
+        other.course = self.course.copy()
         other.regroup()
         return other
 
@@ -45,10 +56,28 @@ class Hypotheses(Rewindable):
     def with_attitude(self) -> list[Bank]:
         return [bank for bank in self.active if bank is not self.kinematic]
 
+    @property
+    def banks(self) -> list[Bank]:
+        """Those that wait for the IMU too."""
+        return [bank for bank in (self.kinematic, self.driven, *self.rivals.values()) if bank]
+
+    def lever(self, bank: Bank, sensor: str, stamp_ns: int) -> tuple[Triple, float]:
+        """From the point that a bank follows to a sensor, and the sigma of that.
+
+        In base axes, which for the kinematic bank are the map's.
+        """
+        mountings = self.models.context.mountings
+        if bank is self.kinematic:
+            return self.course.in_map(mountings.from_antenna_m(sensor), stamp_ns)
+        return mountings.from_imu_m(sensor), 0.0
+
+    def lacks_fixes(self, stamp_ns: int) -> bool:
+        return stamp_ns > self.fixed_until_ns
+
     def retune(self, models: Models) -> None:
         self.models = models
-        for bank in (self.kinematic, self.driven, *self.rivals.values()):
-            for member in bank.members if bank else ():
+        for bank in self.banks:
+            for member in bank.members:
                 models.tune(member)
 
     def replace_driven(self, bank: Bank | None) -> None:
@@ -59,7 +88,7 @@ class Hypotheses(Rewindable):
         self.regroup()
 
     def hand_over(self) -> None:
-        """After dead reckoning, the driven filter knows far more than the kinematic one: tell it."""
+        """After dead reckoning, the driven filter knows far more: tell the kinematic one."""
         if self.driven is None or not self.imu_is_trusted:
             return
         known, kinematic = self.driven.members[0], self.kinematic

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..frames import rotations
-from ..sensors.events import Numbers
+from ..frames.rotations import Numbers
 from .context import Context
 from .core import Filter
 

@@ -8,10 +8,10 @@ from bisect import bisect_left
 from collections import deque
 from operator import itemgetter
 
-from ..measurements import Vector
 from . import estimate as layout
 from . import poses, rotations
 from .poses import Pose
+from .rotations import Vector
 
 ODOMETRY = struct.Struct(f"{layout.ODOMETRY_SIZE}d")
 LONGEST_STEP_S = 2.5  # over a longer gap the motion is unknown, and odom must not jump

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..configuration import Settings
 from ..health.findings import finding
 from ..health.ledger import Ledger
-from ..measurements import StaticTransform
+from ..settings.setup import Setup
 from . import poses, rotations
-from .rotations import IDENTITY, ZERO, Quaternion, Triple
+from .rotations import IDENTITY, ZERO, Quaternion, Triple, Vector
 
 MAX_FRAMES = 10_000
 MAX_LEVER_M, MAX_TRANSLATION_M = 100.0, 1e9  # other transforms may span the Earth
 MOST_RIVALS = 25  # messages in a row, before their frame takes over
 TF_WAIT_NS = 3 * 10**9  # /tf_static may well come a little after the first measurements
-_PARAMETERS = {"imu": ", or set imu.rpy_deg", "fix": ", or set gps.lever_arm"}
+
+
+@dataclass(slots=True)
+class StaticTransform:
+    """The pose of frame `child` in frame `parent`, as on /tf_static."""
+
+    parent: str
+    child: str
+    translation_m: Vector
+    rotation_xyzw: Vector
 
 
 class Mount(NamedTuple):
@@ -32,14 +42,16 @@ class Mount(NamedTuple):
 
 
 class Mountings:
-    def __init__(self, settings: Settings, ledger: Ledger) -> None:
-        self._settings, self._ledger = settings, ledger
+    """The filters follow the IMU, or else the antenna of the sensor `fix`."""
+
+    def __init__(self, base_frame: str, setups: Mapping[str, Setup], ledger: Ledger) -> None:
+        self._base_frame, self._setups, self._ledger = base_frame, setups, ledger
         self._parents: dict[str, tuple[str, poses.Pose]] = {}
         self.frames: dict[str, str] = {}  # in use for each sensor
         self.settled: dict[str, str] = {}  # the same, unless the last message was in another
         self._rivals: dict[str, int] = {}  # messages in a row from another place
         self.missing_since_ns: dict[str, int | None] = {}
-        self.mounts = {sensor: Mount() for sensor in ("imu", "fix", "heading", "wheel")}
+        self.mounts = {sensor: Mount() for sensor in setups}
         self._resolve()
 
     def add(self, transform: StaticTransform) -> bool:
@@ -58,6 +70,12 @@ class Mountings:
             return self._resolve()
         self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
         return False
+
+    def from_imu_m(self, sensor: str) -> Triple:
+        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["imu"].translation_m)
+
+    def from_antenna_m(self, sensor: str) -> Triple:
+        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["fix"].translation_m)
 
     def admits(self, sensor: str, frame_id: str, stamp_ns: int) -> bool:
         """A frame at another place takes over only once the one in use has stopped coming."""
@@ -85,10 +103,11 @@ class Mountings:
                 self.missing_since_ns[sensor] = since_ns = stamp_ns
             if abs(stamp_ns - since_ns) >= patience_ns:
                 del self.missing_since_ns[sensor]
+                parameter = self._setups[sensor].parameters.get(self._decisive_key(sensor))
                 self._ledger.report(
                     finding(
                         "missing_frame", sensor, stamp_ns, self.frames[sensor].lstrip("/"),
-                        self._settings.base_frame, _PARAMETERS.get(sensor, ""),
+                        self._base_frame, f", or set {parameter}" if parameter else "",
                     )
                 )  # fmt: skip
 
@@ -112,20 +131,22 @@ class Mountings:
 
     def _mount(self, sensor: str, frame_id: str) -> tuple[Mount, bool]:
         """The sensor's pose, and whether that is more than a guess."""
-        settings = self._settings
+        given = self._setups[sensor].values
         found = self._in_base(frame_id.lstrip("/"))
         translation_m, rotation = found or Mount()
-        lever_m = {"imu": settings.imu_lever_arm, "fix": settings.gps_lever_arm}.get(sensor)
-        rpy_deg = settings.imu_rpy_deg if sensor == "imu" else ()
+        lever_m, rpy_deg = given["lever_arm"], given["rpy_deg"]
         if lever_m:
             translation_m = (lever_m[0], lever_m[1], lever_m[2])
         if rpy_deg:
             rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
-        is_given = bool(rpy_deg if sensor == "imu" else lever_m)
+        is_given = bool(given[self._decisive_key(sensor)])
         return Mount(translation_m, rotation), is_given or found is not None
 
+    def _decisive_key(self, sensor: str) -> str:
+        return "rpy_deg" if self._setups[sensor].kind.is_directional else "lever_arm"
+
     def _in_base(self, frame: str) -> Mount | None:
-        base = self._settings.base_frame.lstrip("/")
+        base = self._base_frame.lstrip("/")
         if frame in ("", base):
             return Mount()
         (root, pose), (base_root, base_pose) = self._in_root(frame), self._in_root(base)

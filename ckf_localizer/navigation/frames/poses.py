@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import math
 
-from ..measurements import Vector
 from . import rotations
+from .rotations import Vector
 
 Pose = tuple[float, ...]
 IDENTITY: Pose = (*rotations.ZERO, *rotations.IDENTITY)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
-from ..measurements import Vector
-
+Vector = Sequence[float]
+Numbers = tuple[float, ...]
 Triple = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 

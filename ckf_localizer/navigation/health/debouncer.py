@@ -5,7 +5,7 @@ from __future__ import annotations
 from .findings import finding
 from .ledger import Ledger
 
-WEIGHT = 4  # of a fault against a good message: over a fifth of them makes a habit
+WEIGHT = 4  # of a fault against a good message: over a fifth of them make a finding
 
 
 class Debouncer:

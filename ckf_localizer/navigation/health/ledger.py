@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-
-from ..measurements import SENSORS
 
 FUSED = "fused"
 QUIET_NS = 60 * 10**9  # a condition that comes and goes is told again only after this long
@@ -44,8 +42,10 @@ class Innovation:
 class Ledger:
     """Counts and findings. A finding is told to `on_finding` when it begins, not each time."""
 
-    def __init__(self, on_finding: Callable[[Finding], None] | None = None) -> None:
-        self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in SENSORS}
+    def __init__(
+        self, sensors: Iterable[str], on_finding: Callable[[Finding], None] | None = None
+    ) -> None:
+        self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in sensors}
         self._on_finding = on_finding
         self._latest: dict[tuple[str, str], Finding] = {}
         self._told_ns: dict[tuple[str, str], int] = {}

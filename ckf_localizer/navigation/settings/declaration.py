@@ -17,7 +17,7 @@ class SettingsError(ValueError):
 
 
 @dataclasses.dataclass(frozen=True)
-class Declaration:
+class Parameter:
     """One setting. Its type is that of its default; a tuple stands for three numbers."""
 
     name: str
@@ -74,8 +74,8 @@ class Declaration:
 
 
 def setting(name: str, default: T, meaning: str, **details: Any) -> T:
-    """A dataclass field that carries its Declaration."""
-    declaration = Declaration(name, default, meaning, **details)
+    """A dataclass field that carries its Parameter."""
+    declaration = Parameter(name, default, meaning, **details)
     return dataclasses.field(default=default, metadata={"declaration": declaration})
 
 

@@ -33,13 +33,4 @@ class NodeSettings:
         limits=(1, 20_000))
     path_period: float = setting(
         "path.period", 0.2, "Time between poses in ~/path.", unit="s", limits=(0.01, 60.0))
-
-    topics_fix: str = setting("topics.fix", "gps/fix", "Topic of the fixes.")
-    topics_imu: str = setting("topics.imu", "imu/data", "Topic of the IMU, or none.")
-    topics_velocity: str = setting(
-        "topics.velocity", "gps/velocity", "Topic of the GNSS velocity, or none.")
-    topics_heading: str = setting(
-        "topics.heading", "gps/heading", "Topic of the dual-antenna heading, or none.")
-    topics_wheel: str = setting(
-        "topics.wheel", "wheel/odometry", "Topic of the wheel odometry, or none.")
     # fmt: on

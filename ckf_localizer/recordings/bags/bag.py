@@ -41,7 +41,9 @@ class Bag:
             parts = self.files
         self._storages = {part.name: found for part in parts if (found := self._open(part))}
         self.counts: Counter[Channel] = Counter()
+        self.definitions: dict[str, str] = {}
         for storage in self._storages.values():
+            self.definitions |= storage.definitions
             for key, channel in storage.channels.items():
                 self.counts[_rooted(channel)] += storage.counts[key]
         self.counts = +self.counts

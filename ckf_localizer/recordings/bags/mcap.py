@@ -61,7 +61,10 @@ class Mcap(ChunkedStorage):
                 self._parse(content, found)
             elif op == _SCHEMA:
                 (schema,) = struct.unpack_from("<H", body)
-                self._schemas[schema] = ros2_spelling(_sized(body, 2)[0].decode())
+                name, at = _sized(body, 2)
+                self._schemas[schema] = type_name = ros2_spelling(name.decode())
+                definition = _sized(body, _sized(body, at)[1])[0]
+                self.definitions[type_name] = definition.decode(errors="replace")
             elif op == _CHANNEL:
                 channel, schema = struct.unpack_from("<HH", body)
                 topic, at = _sized(body, 4)

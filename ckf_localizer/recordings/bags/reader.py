@@ -4,36 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
-from ...messages import cdr, inputs
+from ...messages import inputs, table
 from ...navigation.configuration import Settings
+from ...navigation.health.findings import finding
 from ...navigation.measurements import Input
-from ..recording import Recording, Stream, Topics, listing
+from ..recording import Recording, RecordingError, Stream, Topics, listing
 from . import types
 from .bag import Bag
 from .storage import Channel
-from .topics import TYPES, choose, node_topics
+from .topics import choose
 
 Decoder = Callable[[bytes], Sequence[Input]]
-_CONVERTERS: dict[str, Callable[[Any], Input]] = {
-    "fix": inputs.fix,
-    "imu": inputs.imu,
-    "velocity": inputs.velocity,
-    "heading": inputs.heading,
-    "wheel": inputs.wheel,
-}
 
 
 def open_bag(path: Path, topics: Topics, settings: Settings) -> Recording:
     bag = Bag(path)
     ros1 = any(channel.encoding == "ros1" for channel in bag.counts)
     recording = Recording(path, f"ROS {1 if ros1 else 2} bag", bag.files)
-    recording.sources = choose(bag.counts, topics, node_topics(settings), recording)
+    recording.sources = choose(bag.counts, topics, settings, recording)
     decoders = {
         channel: decoder
         for channel in bag.counts
-        if channel.encoding in types.ENCODINGS and (decoder := _decoder(channel, recording.sources))
+        if channel.encoding in types.ENCODINGS
+        and (decoder := _decoder(bag, channel, recording, settings))
     }
     recording.item_count = sum(bag.counts[channel] for channel in decoders)
 
@@ -60,25 +54,48 @@ def open_bag(path: Path, topics: Topics, settings: Settings) -> Recording:
     return recording
 
 
-def _decoder(channel: Channel, sources: Topics) -> Decoder | None:
+def _decoder(
+    bag: Bag, channel: Channel, recording: Recording, settings: Settings
+) -> Decoder | None:
     """One message may give several inputs: transforms, or an IMU that also gives the heading."""
     decode = types.decoder(channel.type, channel.encoding)
     if channel.type == types.TF and channel.topic.endswith("/tf_static"):
         return lambda data: inputs.static_transforms(decode(data))
     if channel.type == types.POSE_WITH_COVARIANCE and channel.topic == "/initialpose":
         return lambda data: (inputs.initial_pose(decode(data)),)
-    converters = [
-        _CONVERTERS[sensor]
-        for sensor, topic in sources.items()
-        if topic == channel.topic and channel.type in TYPES[sensor]
-    ]
-    if not converters:
+    rows = {
+        sensor: row
+        for sensor, topic in recording.sources.items()
+        if topic == channel.topic
+        and (row := table.rows_for(settings.setups[sensor]).get(channel.type))
+    }
+    if not rows:
         return None
-    if converters == [inputs.imu] and channel.encoding == "cdr":
-        return lambda data: (cdr.read_imu(data),)  # most of a bag, and several times as fast
+    if (
+        len(rows) == 1
+        and channel.encoding == "cdr"
+        and (read := next(iter(rows.values())).read_cdr)
+    ):
+        return lambda data: (read(data),)  # most of a bag, and several times as fast
+    if all(row.type != channel.type for row in table.TABLE):
+        own = types.own_decoder(
+            channel.type, channel.encoding, bag.definitions.get(channel.type, "")
+        )
+        if own is None:
+            raise RecordingError(
+                f"{channel.topic} carries {channel.type}, and the bag has no definition of that: "
+                "source the ROS workspace that has it, or record as MCAP"
+            )
+        decode = own
 
     def convert(data: bytes) -> list[Input]:
         message = decode(data)
-        return [converter(message) for converter in converters]
+        items: list[Input] = []
+        for sensor, row in rows.items():
+            try:
+                items.append(row.convert(message))
+            except table.ConversionError as error:
+                recording.add(finding("sensor_error", sensor, 0, error))
+        return items
 
     return convert

@@ -53,7 +53,10 @@ class Ros1Bag(ChunkedStorage):
             elif op == _CHUNK:
                 self._parse(decompress(fields[b"compression"].decode(), body), found)
             elif op == _CONNECTION:
-                type_name = ros2_spelling(_fields(body)[b"type"].decode())
+                header = _fields(body)
+                type_name = ros2_spelling(header[b"type"].decode())
+                definition = header.get(b"message_definition", b"")
+                self.definitions[type_name] = definition.decode(errors="replace")
                 channel = Channel(fields[b"topic"].decode(), type_name, "ros1")
                 self.channels[_number(fields[b"conn"])] = channel
 

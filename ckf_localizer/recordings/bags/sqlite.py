@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 import sqlite3
 from collections.abc import Callable, Collection, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from .sqlite_salvage import salvage
@@ -58,6 +58,9 @@ class Sqlite(Storage):
                 key: Channel(name, ros2_spelling(type_name), encoding)
                 for key, name, type_name, encoding in topics
             }
+            with suppress(sqlite3.DatabaseError):  # Humble's have none
+                query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+                self.definitions = dict(database.execute(query))
             self.counts.clear()
             self.counts.update(key for (key,) in database.execute("SELECT topic_id FROM messages"))
             # This one goes through the index of times, which a power loss may have left behind.

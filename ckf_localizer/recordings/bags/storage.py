@@ -40,6 +40,7 @@ class Storage:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.channels: dict[int, Channel] = {}
+        self.definitions: dict[str, str] = {}  # of the types, where the file has them
         self.counts: Counter[int] = Counter()
         self.start_ns = self.end_ns = 0
         self.damage = ""

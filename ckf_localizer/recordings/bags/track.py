@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...messages import table
 from ...messages.outputs import Outputs
 from ...navigation.configuration import Settings
 from ...navigation.frames.estimate import Estimate
@@ -29,12 +30,12 @@ def write_track_bag(
                 raise RecordingError(f"a bag cannot hold the time {stamp_ns / 1e9:.3f}: write CSV")
             if estimate.map_frame is not frame and (frame := estimate.map_frame):
                 datum = outputs.datum(stamp_ns, frame)
-                bag.write_cdr("/ckf_localizer/datum", types.FIX, stamp_ns, datum, latched=True)
+                bag.write_cdr("/ckf_localizer/datum", table.FIX, stamp_ns, datum, latched=True)
             bag.write_cdr(
-                "/odometry/filtered", types.ODOMETRY, stamp_ns, outputs.odometry(estimate)
+                "/odometry/filtered", table.ODOMETRY, stamp_ns, outputs.odometry(estimate)
             )
             if fix := outputs.fix(estimate):
-                bag.write_cdr("/gps/filtered", types.FIX, stamp_ns, fix)
+                bag.write_cdr("/gps/filtered", table.FIX, stamp_ns, fix)
             if settings.tf_mode != "none":
                 bag.write_cdr("/tf", types.TF, stamp_ns, outputs.transform(estimate))
 

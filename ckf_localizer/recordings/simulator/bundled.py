@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ...messages import sensed
+from ...messages import sensed, table
 from ...navigation import measurements as m
 from ...navigation.configuration import Settings
 from ..bags import types
-from ..bags.topics import TYPES, node_topics
+from ..bags.topics import node_topics
 from ..bags.writer import blank, new_bag
 from ..reference import TRUTH_FIX_TOPIC, TRUTH_ODOMETRY_TOPIC
 from . import motions
@@ -58,7 +58,7 @@ def _truth(scenario: Scenario) -> Iterator[Entry]:
     for k, stamp_ns in enumerate(stamps_ns):
         place = truth.latitude_deg[k], truth.longitude_deg[k], truth.height_m[k]
         yield stamp_ns, TRUTH_FIX_TOPIC, _message(m.Fix(stamp_ns, *place, frame_id=BASE_FRAME))[1]
-        odometry = blank(types.ODOMETRY)
+        odometry = blank(table.ODOMETRY)
         sensed.set_stamp(odometry.header.stamp, stamp_ns)
         odometry.header.frame_id, odometry.child_frame_id = "truth_enu", BASE_FRAME
         sensed.set_vector(odometry.pose.pose.position, truth.position_enu_m[k])
@@ -74,4 +74,5 @@ def _message(item: m.Input) -> tuple[str, Any]:
     if isinstance(item, m.StaticTransform):
         transform = sensed.transform(blank("geometry_msgs/msg/TransformStamped"), item)
         return "/tf_static", types.store().types[types.TF]([transform])
-    return _TOPICS[item.sensor], sensed.measurement(blank(TYPES[item.sensor][0]), item)
+    topic = f"/{item.sensor_name}" if item.sensor_name else _TOPICS[item.sensor]
+    return topic, sensed.measurement(blank(table.SENT_AS[item.sensor]), item)

@@ -126,6 +126,12 @@ def reversing(course_deg: float = 30.0) -> Route:
     return Route([Leg(5)], back + forth, course_deg=course_deg)
 
 
+def mower(speed_mps: float = 1.0, lane_s: float = 25.0) -> Route:
+    """Up and down a lawn, eastwards first, each lane north of the last."""
+    lane, left, right = Leg(lane_s, speed_mps), Leg(6, speed_mps, 30), Leg(6, speed_mps, -30)
+    return Route([Leg(5), Leg(2, speed_mps)], [lane, left, lane, right], course_deg=0.0)
+
+
 def spin(rate_dps: float = 30.0, drive_first: bool = True) -> Route:
     """Spins on the spot: from 40 s on, after a drive that shows yaw, or else from 5 s on."""
     drive = [Leg(5, 4), Leg(6, 4, 15), Leg(4, 1), Leg(4, 4), Leg(6, 4, -15), Leg(5, 0), Leg(5, 0)]

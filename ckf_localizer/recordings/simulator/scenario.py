@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from itertools import groupby
@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
 from ...navigation.frames.estimate import Array, Estimate
-from ...navigation.measurements import Input, Vector
+from ...navigation.frames.rotations import Vector
+from ...navigation.measurements import Input
 from .motions import Route
 from .sensors import DualAntenna, Gnss, Imu, Velocity, Wheel
 from .truth import Truth, World
@@ -41,20 +42,22 @@ class Scenario:
     velocity: Velocity | None = None
     heading: DualAntenna | None = None
     wheel: Wheel | None = None
+    more_gnss: Sequence[Gnss] = ()  # each with a name
     tf_static: bool = True
 
     def __iter__(self) -> Iterator[tuple[int, Input]]:
-        for mounted in (self.imu, self.gnss):
+        for mounted in (self.imu, self.gnss, *self.more_gnss):
             if self.tf_static and mounted and (mounting := mounted.mounting):
                 yield self.start_ns, mounting
         antenna_m = self.gnss.lever_arm_m if self.gnss else (0.0, 0.0, 0.0)
         streams = [
             sensor.stream(
-                self._world, antenna_m, self.start_ns, self.duration_s,
+                self._world, sensor.lever_arm_m if isinstance(sensor, Gnss) else antenna_m,
+                self.start_ns, self.duration_s,
                 np.random.RandomState([self.seed, index]),
             )
             for index, sensor in enumerate(
-                (self.gnss, self.velocity, self.heading, self.wheel, self.imu)
+                (self.gnss, self.velocity, self.heading, self.wheel, self.imu, *self.more_gnss)
             )
             if sensor
         ]  # fmt: skip

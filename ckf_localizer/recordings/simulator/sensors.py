@@ -12,6 +12,7 @@ from numpy.random import RandomState  # unlike Generator, the same numbers in ev
 from scipy.spatial.transform import Rotation
 
 from ...navigation.frames.estimate import Array
+from ...navigation.frames.rotations import Vector
 from ...navigation.measurements import (
     Fix,
     GnssVelocity,
@@ -19,7 +20,6 @@ from ...navigation.measurements import (
     ImuSample,
     Measurement,
     StaticTransform,
-    Vector,
     WheelSpeed,
 )
 from .truth import World
@@ -153,6 +153,7 @@ class Gnss(Sensor):
     white_m: float = 0.3
     stated_sigma_m: float | None = None  # None states the true one; 0 states none
     status: int = 0
+    name: str = ""  # of a further receiver
     lever_arm_m: Vector = _ZERO
 
     @property
@@ -160,7 +161,9 @@ class Gnss(Sensor):
         """None where the antenna is at the base frame's origin."""
         if not any(self.lever_arm_m):
             return None
-        return StaticTransform(BASE_FRAME, "gps_link", self.lever_arm_m, (0.0, 0.0, 0.0, 1.0))
+        return StaticTransform(
+            BASE_FRAME, f"{self.name or 'gps'}_link", self.lever_arm_m, (0.0, 0.0, 0.0, 1.0)
+        )
 
     def _switch_on(self, rng: RandomState) -> Array:
         return rng.standard_normal(3)
@@ -180,7 +183,16 @@ class Gnss(Sensor):
         covariance = tuple(np.diag((sigma_m * _HEIGHT_IS_WORSE) ** 2).ravel().tolist())
         frame = self.mounting.child if self.mounting else BASE_FRAME
         return (
-            Fix(stamp_ns, lat, lon, height_m, covariance if sigma_m else None, self.status, frame)
+            Fix(
+                stamp_ns,
+                lat,
+                lon,
+                height_m,
+                covariance if sigma_m else None,
+                self.status,
+                frame,
+                self.name,
+            )
             for stamp_ns, (lat, lon, height_m) in zip(batch.stamps_ns, places.tolist(), strict=True)
         )
 

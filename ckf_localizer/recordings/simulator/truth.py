@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from ...navigation.frames.estimate import Array
 from ...navigation.frames.map_frame import MapFrame
-from ...navigation.measurements import Vector
+from ...navigation.frames.rotations import Vector
 from .motions import Route
 
 EARTH_RATE_RADPS = 7.292115e-5

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ... import Settings
-from ...navigation.filter.context import VEHICLES
+from ...navigation.filter.vehicles import VEHICLES
 from ...navigation.frames.estimate import Array
 from . import mounting
 from .fit import Fit, fit

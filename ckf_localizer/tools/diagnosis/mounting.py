@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.spatial.transform import Rotation
 
-from ...navigation.filter.context import Vehicle
+from ...navigation.filter.vehicles import Vehicle
 from ...navigation.frames import rotations
 from ...navigation.frames.estimate import Array
 from .fit import Fit

@@ -65,15 +65,15 @@ class Streams:
 
 
 def gather(items: Iterable[tuple[int, Input]], settings: Settings) -> Streams:
-    ledger = Ledger()
+    ledger = Ledger(SENSORS)
     runs = [{sensor: array("d") for sensor in SENSORS}]
     clock = Timekeeper(ledger, lambda why: runs.append({sensor: array("d") for sensor in SENSORS}))
-    mountings = Mountings(settings, Ledger())
+    mountings = Mountings(settings.base_frame, settings.setups, Ledger(SENSORS))
     first_ns = 0
     for arrival_ns, item in items:
         if isinstance(item, StaticTransform):
             mountings.add(item)
-        elif not isinstance(item, InitialPose):
+        elif not (isinstance(item, InitialPose) or item.sensor_name):
             stamp_ns = clock.judge(item.sensor, item.stamp_ns, arrival_ns)
             if isinstance(stamp_ns, str) or not (values := _values(item, settings)):
                 continue

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from ...navigation.frames import estimate as packed
 from ...navigation.frames.estimate import Array
 from ...navigation.health.ledger import FUSED, Innovation
-from ...navigation.measurements import SENSORS
 from .sampling import Sampler, evenly, peaks
 
 BAND_SIGMAS = 1.959964  # 95 % of one value
@@ -20,7 +19,9 @@ UNKNOWN_ANGLE_DEG = 60.0  # sigma; the value then means nothing
 _MOST_MARKS, _ELLIPSES = 4000, 40
 
 
-def curves(sampler: Sampler, innovations: Sequence[Innovation]) -> dict[str, Any]:
+def curves(
+    sampler: Sampler, innovations: Sequence[Innovation], kinds: Mapping[str, str]
+) -> dict[str, Any]:
     t_s, estimates = sampler.t_s, sampler.estimates
     values = np.array([estimate.values for estimate in estimates])
     covariance = values[:, packed.POSE_COVARIANCE].reshape(-1, 6, 6)
@@ -30,7 +31,7 @@ def curves(sampler: Sampler, innovations: Sequence[Innovation]) -> dict[str, Any
         for before, after in zip(sampler.spans, sampler.spans[1:], strict=False)
         if after.begin_s > before.end_s
     ]
-    by_sensor = {name: [i for i in innovations if i.sensor == name] for name in SENSORS}
+    by_sensor = {name: [i for i in innovations if i.sensor == name] for name in kinds}
     return {
         "t": _numbers(t_s),
         "breaks": np.searchsorted(t_s, begins_s).tolist(),
@@ -38,8 +39,10 @@ def curves(sampler: Sampler, innovations: Sequence[Innovation]) -> dict[str, Any
         "spans": [[s.status, round(s.begin_s, 3), round(s.end_s, 3)] for s in sampler.spans],
         "states": _states(values, covariance, rpy_rad),
         "ellipses": _ellipses(t_s, values[:, packed.POSITION], covariance),
-        "fixes": _fixes(sampler, by_sensor["fix"]),
-        "gates": {name: _gate(sampler, found) for name, found in by_sensor.items() if found},
+        "fixes": _fixes(sampler, [i for i in innovations if kinds[i.sensor] == "fix"]),
+        "gates": {
+            name: _gate(sampler, found, kinds[name]) for name, found in by_sensor.items() if found
+        },
     }
 
 
@@ -89,16 +92,16 @@ def _fixes(sampler: Sampler, fixes: list[Innovation]) -> dict[str, Any]:
     }
 
 
-def _gate(sampler: Sampler, innovations: list[Innovation]) -> dict[str, Any]:
+def _gate(sampler: Sampler, innovations: list[Innovation], kind: str) -> dict[str, Any]:
     """Each miss as a share of its gate. Thinning keeps the worst."""
     t_s = sampler.times_s(i.stamp_ns for i in innovations)
     share = np.sqrt(np.array([i.test_ratio for i in innovations]).clip(1e-6, 1e12))
     miss = np.array([math.hypot(*i.residual) for i in innovations])
-    if innovations[0].sensor == "heading":
+    if kind == "heading":
         miss = np.degrees(miss)
     rows = np.column_stack([t_s, share, miss])
     fused = np.array([i.outcome == FUSED for i in innovations], dtype=bool)
-    return {
+    return {"kind": kind} | {
         name: dict(
             zip(("t", "share", "miss"), map(_numbers, part[peaks(part[:, 1], 2000)].T), strict=True)
         )

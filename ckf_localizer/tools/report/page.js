@@ -162,7 +162,8 @@ function drawState(name) {
 }
 
 function drawGate(sensor) {
-  const [title, unit] = SENSORS[sensor], { fused, refused } = data.gates[sensor];
+  const { kind, fused, refused } = data.gates[sensor], [what, unit] = SENSORS[kind] ?? ["", ""];
+  const title = sensor === kind ? what : sensor;
   const marks = (name, points, marker) => ({
     name, x: points.t, y: points.share.map((share) => Math.max(share, 0.01)), mode: "markers",
     customdata: points.miss, marker, hovertemplate: `%{x:.1f} s: off by %{customdata} ${unit}`,

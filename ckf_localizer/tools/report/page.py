@@ -11,7 +11,6 @@ from pathlib import Path
 from string import Template
 
 from ... import Estimate, Finding, Localizer
-from ...navigation.configuration import DECLARATIONS
 from ...navigation.health.ledger import FUSED
 from ...recordings.recording import Recording, need
 from ..running import findings
@@ -56,7 +55,9 @@ class Report:
             counts=self._counts(),
             settings=self._settings(),
             style=_asset("page.css"),
-            data=json.dumps(curves(sampler, innovations), separators=(",", ":"), allow_nan=False),
+            data=json.dumps(
+                curves(sampler, innovations, self._kinds()), separators=(",", ":"), allow_nan=False
+            ),
             plotly=self._plotly.get_plotlyjs(),
             script=_asset("page.js"),
         )
@@ -96,11 +97,15 @@ class Report:
             rows.append(_row(sensor, source, counts.total(), counts[FUSED], ", ".join(others)))
         return "".join(rows)
 
+    def _kinds(self) -> dict[str, str]:
+        setups = self._localizer.settings.setups
+        return {name: str(setup.values["kind"]) for name, setup in setups.items()}
+
     def _settings(self) -> str:
         rows = [
             _row(name, list(value) if isinstance(value, tuple) else value, declared.unit)
-            for name, declared in DECLARATIONS.items()
-            if (value := getattr(self._localizer.settings, declared.attribute)) != declared.default
+            for name, declared in self._localizer.settings.declarations.items()
+            if (value := self._localizer.settings.value(name)) != declared.default
         ]
         return "".join(rows) or _row("All are at their defaults.")
 

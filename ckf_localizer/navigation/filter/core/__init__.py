@@ -1,12 +1,17 @@
 """The compiled navigation filter. `_filter.pyx` includes the other files, one job each."""
 
+from typing import NamedTuple
+
 from ._filter import (
+    MOST_VALUES,
+    CoreState,
     Filter,
     ImuBuffer,
+    Model,
     Motion,
-    Reading,
+    Quantity,
     SmoothTrack,
-    State,
+    View,
     fuse_members,
     mixed_estimate,
     normalise_members,
@@ -15,20 +20,31 @@ from ._filter import (
 )
 
 # Plain integers: arithmetic on an enum is too slow for the filter's loop.
-GYRO_BIAS, ACCEL_BIAS = int(State.GYRO_BIAS), int(State.ACCEL_BIAS)
-SKEW = int(State.SKEW)
-DRIFT, JUMP = int(State.DRIFT), int(State.JUMP)
-MOUNT, AXLE, WHEEL_SCALE = int(State.MOUNT), int(State.AXLE), int(State.WHEEL_SCALE)
-ORIENTATION_ERROR, TURN_RATE = int(State.ORIENTATION_ERROR), int(State.TURN_RATE)
-ATTITUDE, VELOCITY, POSITION = int(State.ATTITUDE), int(State.VELOCITY), int(State.POSITION)
-YAW = ATTITUDE + 2
+GYRO_BIAS, ACCEL_BIAS = int(CoreState.GYRO_BIAS), int(CoreState.ACCEL_BIAS)
+SKEW, FIRST_DECLARED = int(CoreState.SKEW), int(CoreState.FIRST_DECLARED)
+TURN_RATE, ATTITUDE = int(CoreState.TURN_RATE), int(CoreState.ATTITUDE)
+VELOCITY, POSITION = int(CoreState.VELOCITY), int(CoreState.POSITION)
+YAW, STATE_SIZE = ATTITUDE + 2, int(CoreState.STATE_SIZE)
+
+
+class Move(NamedTuple):
+    """For `Filter.change`: target += factor × source, both being states."""
+
+    target: int
+    source: int
+    factor: float
+
 
 __all__ = [
+    "MOST_VALUES",
     "Filter",
     "ImuBuffer",
+    "Model",
     "Motion",
-    "Reading",
+    "Move",
+    "Quantity",
     "SmoothTrack",
+    "View",
     "fuse_members",
     "mixed_estimate",
     "normalise_members",

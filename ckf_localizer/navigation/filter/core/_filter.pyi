@@ -1,44 +1,68 @@
 from collections.abc import Sequence
 from enum import IntEnum
 
-class State(IntEnum):
+from . import Move
+
+MOST_VALUES: int
+
+class CoreState(IntEnum):
     GYRO_BIAS = 0
     ACCEL_BIAS = 3
-    DRIFT = 6
-    JUMP = 9
-    SKEW = 12
-    MOUNT = 13
-    AXLE = 15
-    WHEEL_SCALE = 16
-    ORIENTATION_ERROR = 17
-    TURN_RATE = 20
-    ATTITUDE = 21
-    VELOCITY = 24
-    POSITION = 27
-    STATE_SIZE = 30
+    SKEW = 6
+    FIRST_DECLARED = 7
+    TURN_RATE = 54
+    ATTITUDE = 55
+    VELOCITY = 58
+    POSITION = 61
+    STATE_SIZE = 64
 
 class Motion(IntEnum):
     KINEMATIC = 0
     DRIVEN_TURN = 1
     STRAPDOWN = 2
 
-class Reading(IntEnum):
-    FIX_PLANE = 0
-    FIX_HEIGHT = 1
-    VELOCITY_PLANE = 2
-    VELOCITY_UP = 3
-    SIDE_SLIP = 4
-    WHEEL = 5
-    SPEED = 6
-    YAW_ERROR = 7
-    ORIENTATION = 8
-    RATE_AT_REST = 9
-    VELOCITY_BASE = 10
-    STATES = 11
+class Quantity(IntEnum):
+    STATES = 0
+    POSITION_MAP = 1
+    VELOCITY_MAP = 2
+    VELOCITY_BASE = 3
+    GROUND_SPEED = 4
+    YAW_ERROR = 5
+    ATTITUDE_ERROR = 6
+    RATE_AT_REST = 7
 
 _Numbers = tuple[float, ...]
-_Terms = tuple[tuple[int, int | None, float], ...]
-_Noises = tuple[tuple[tuple[int, float], ...], ...]
+_ByState = dict[int, float]
+
+class Model:
+    def __init__(
+        self,
+        quantity: int,
+        axes: range,
+        *,
+        lever_m: Sequence[float] = ...,
+        offsets: Sequence[int] = ...,
+        scale: int = ...,
+        misalignment: int = ...,
+        pivot: int = ...,
+        reference_xyzw: Sequence[float] = ...,
+        reference_yaw_rad: float = ...,
+    ) -> None: ...
+
+class View:
+    yaw: float
+    tilt_variance: float
+    yaw_variance: float
+    rate_variance: float
+    def __init__(
+        self,
+        lever_m: Sequence[float],
+        *,
+        yaw_rad: float = ...,
+        tilt_variance: float = ...,
+        yaw_variance: float = ...,
+        rate_variance: float = ...,
+    ) -> None: ...
 
 class ImuBuffer:
     def __len__(self) -> int: ...
@@ -69,7 +93,19 @@ class Filter:
         keep_trail: bool = ...,
     ) -> None: ...
     def copy(self) -> Filter: ...
-    def set_noise(self, densities: _Numbers) -> None: ...
+    def add_states(self, sigmas: _ByState) -> None: ...
+    def set_imu_noise(
+        self,
+        *,
+        gyro: float,
+        accel: float,
+        gyro_vibration: float,
+        accel_vibration: float,
+        gyro_dynamic: float,
+        accel_dynamic: float,
+    ) -> None: ...
+    def set_manoeuvre_noise(self, *, turn: float, accel: float = ...) -> None: ...
+    def walk(self, state: int) -> tuple[float, float]: ...
     def set_walk(self, state: int, walk: float, decay: float = ...) -> None: ...
     def set_site(
         self, gravity: float, grid_scale: float, earth_rate_map: Sequence[float]
@@ -83,6 +119,12 @@ class Filter:
     @property
     def velocity_base(self) -> _Numbers: ...
     @property
+    def rate_base(self) -> _Numbers: ...
+    @property
+    def force_map(self) -> _Numbers: ...
+    @property
+    def states(self) -> list[int]: ...
+    @property
     def speed(self) -> tuple[float, float]: ...
     @property
     def log_likelihood(self) -> float: ...
@@ -95,11 +137,24 @@ class Filter:
     def sigma(self, state: int) -> float: ...
     def regression(self, state: int) -> list[tuple[int, float]]: ...
     def predict(self, stamp_ns: int) -> None: ...
-    def change(self, terms: _Terms = ..., noises: _Noises = ...) -> None: ...
-    def revise(self, terms: _Terms = ..., noises: _Noises = ...) -> None: ...
-    def test(
-        self, reading: int, values: _Numbers, noise_root: _Numbers, inputs: _Numbers = ...
-    ) -> float: ...
+    def errors(self, states: Sequence[int]) -> list[_ByState]: ...
+    def points(self) -> bytes: ...
+    def change(
+        self,
+        *,
+        moves: Sequence[Move] = ...,
+        shifts: _ByState | None = ...,
+        noises: Sequence[_ByState] = ...,
+    ) -> None: ...
+    def revise(
+        self,
+        *,
+        moves: Sequence[Move] = ...,
+        shifts: _ByState | None = ...,
+        noises: Sequence[_ByState] = ...,
+    ) -> None: ...
+    def test(self, model: Model, values: _Numbers, noise_root: _Numbers) -> float: ...
+    def test_images(self, images: bytes, values: _Numbers, noise_root: _Numbers) -> float: ...
     def fuse(self) -> None: ...
 
 class SmoothTrack:
@@ -107,14 +162,14 @@ class SmoothTrack:
     @property
     def start_ns(self) -> int: ...
     def filter_at(self, stamp_ns: int) -> Filter: ...
-    def estimate(self, stamp_ns: int, view: _Numbers) -> bytes | None: ...
+    def estimate(self, stamp_ns: int, view: View) -> bytes | None: ...
 
 def predict_members(members: list[Filter], stamp_ns: int) -> None: ...
 def test_members(
-    members: list[Filter], reading: int, values: _Numbers, noise_root: _Numbers, inputs: _Numbers
+    members: list[Filter], model: Model, values: _Numbers, noise_root: _Numbers
 ) -> float: ...
 def fuse_members(members: list[Filter], weight: float) -> float: ...
 def normalise_members(members: list[Filter]) -> float: ...
 def mixed_estimate(
-    members: list[Filter], stamp_ns: int, view: _Numbers, leader_only: bool = ...
+    members: list[Filter], stamp_ns: int, view: View, leader_only: bool = ...
 ) -> bytes | None: ...

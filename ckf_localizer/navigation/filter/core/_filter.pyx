@@ -20,7 +20,7 @@ include "rotation.pxi"
 include "belief.pxi"
 include "imu.pxi"
 include "motion.pxi"
-include "sensors.pxi"
+include "measurement.pxi"
 include "output.pxi"
 
 
@@ -28,7 +28,7 @@ include "output.pxi"
 cdef class Filter:
     """`sigmas` names the estimated states, each with its first standard deviation."""
 
-    cdef Belief belief
+    cdef Belief* belief
     cdef Increment increment  # from the belief's stamp on, kept between estimates
     cdef double brief[BRIEF_SIZE * BRIEF_SIZE]  # likewise
     cdef bint is_abridged
@@ -38,9 +38,16 @@ cdef class Filter:
     cdef public int level  # its bank's name for its noise level
     cdef readonly double log_likelihood  # of the tested measurement
     cdef int tested  # size of that measurement; 0 once the belief has changed
-    cdef double tested_stack[(2 * FULL + MAX_READING) * MAX_READING]
+    cdef double* tested_stack  # in the belief's block of memory, after it
     cdef double tested_residual[MAX_READING]
     cdef double tested_variance[MAX_READING]
+
+    def __cinit__(self):
+        self.belief = &NO_BELIEF
+
+    def __dealloc__(self):
+        if self.belief != &NO_BELIEF:
+            PyMem_Free(self.belief)
 
     def __init__(
         self, int motion, int64_t stamp_ns, dict sigmas not None, dict means not None,
@@ -54,9 +61,10 @@ cdef class Filter:
             raise ValueError("a kinematic filter has no attitude")
         if not (needed <= sigmas.keys() and {*sigmas, *means} <= set(range(FULL))):
             raise ValueError("the states do not fit the motion model")
-        cdef Belief* belief = &self.belief
         cdef int k, state, n = len(sigmas)
-        memset(belief, 0, sizeof(Belief))
+        self.allocate(n)
+        cdef Belief* belief = self.belief
+        memset(belief, 0, belief_size(n))
         memset(belief.column, -1, sizeof(belief.column))
         belief.motion, belief.stamp_ns, belief.n = motion, stamp_ns, n
         for k, state in enumerate(sorted(sigmas)):
@@ -72,16 +80,52 @@ cdef class Filter:
 
     def copy(self):
         cdef Filter other = Filter.__new__(Filter)
-        memcpy(&other.belief, &self.belief, belief_size(&self.belief))
+        other.allocate(self.belief.n)
+        memcpy(other.belief, self.belief, belief_size(self.belief.n))
         other.increment, other.imu, other.trail = self.increment, self.imu, self.trail
         other.log_weight, other.level = self.log_weight, self.level
         return other
 
-    def set_noise(self, tuple densities):
-        """The fields of Noise, in their order."""
+    def add_states(self, dict sigmas not None):
+        """Estimate these slow states too: each from zero, and independent of all else."""
+        cdef Belief old, new
+        cdef int j, k, state
+        memcpy(&old, self.belief, belief_size(self.belief.n))
+        memcpy(&new, &old, belief_size(0))
+        for state in sigmas:
+            if not (old.n and 0 <= state < SLOW_SIZE and old.column[state] < 0):
+                raise ValueError(f"state {state} cannot be added")
+            new.column[state], new.x[state] = 0, 0
+        number_columns(&new)
+        memset(new.root, 0, new.n * new.n * sizeof(double))
+        for j in range(old.n):
+            for k in range(j, old.n):
+                state = new.column[old.state[j]] * new.n + new.column[old.state[k]]
+                new.root[state] = old.root[j * old.n + k]
+        for state, sigma in sigmas.items():
+            new.root[new.column[state] * (new.n + 1)] = sigma
+        self.allocate(new.n)
+        memcpy(self.belief, &new, belief_size(new.n))
+        if self.trail is not None:
+            self.trail = (self.trail, freeze(&old), None)
+
+    def set_imu_noise(
+        self, *, double gyro, double accel, double gyro_vibration, double accel_vibration,
+        double gyro_dynamic, double accel_dynamic,
+    ):
+        """As in Noise."""
         cdef Noise* noise = &self.belief.noise
-        (noise.gyro, noise.accel, noise.gyro_vibration, noise.accel_vibration, noise.gyro_dynamic,
-         noise.accel_dynamic, noise.manoeuvre, noise.turn) = densities
+        noise.gyro, noise.accel = gyro, accel
+        noise.gyro_vibration, noise.accel_vibration = gyro_vibration, accel_vibration
+        noise.gyro_dynamic, noise.accel_dynamic = gyro_dynamic, accel_dynamic
+
+    def set_manoeuvre_noise(self, *, double turn, double accel=0):
+        self.belief.noise.manoeuvre, self.belief.noise.turn = accel, turn
+
+    def walk(self, int state):
+        """The two numbers of `set_walk`."""
+        column_of(self.belief, state)
+        return self.belief.walk[state], self.belief.decay[state] if state < SLOW_SIZE else 0.0
 
     def set_walk(self, int state, double walk, double decay=0):
         """How a slow state or the position wanders (per √s), and a slow one decays (per s)."""
@@ -115,6 +159,20 @@ cdef class Filter:
         return v.x, v.y, v.z
 
     @property
+    def rate_base(self):
+        cdef Vec rate = self.belief.rate
+        return rate.x, rate.y, rate.z
+
+    @property
+    def force_map(self):
+        cdef Vec force = self.belief.force
+        return force.x, force.y, force.z
+
+    @property
+    def states(self):
+        return [self.belief.state[k] for k in range(self.belief.n)]
+
+    @property
     def speed(self):
         """Horizontal speed and its standard deviation, in the worst direction at most."""
         cdef Vec v = load(self.belief.x + VELOCITY)
@@ -129,7 +187,7 @@ cdef class Filter:
         return self.belief.x[state]
 
     cpdef double sigma(self, int state) except -1:
-        cdef int j, n = self.belief.n, k = column_of(&self.belief, state)
+        cdef int j, n = self.belief.n, k = column_of(self.belief, state)
         cdef double total = 0
         for j in range(k + 1):
             total += self.belief.root[j * n + k] * self.belief.root[j * n + k]
@@ -137,7 +195,7 @@ cdef class Filter:
 
     def regression(self, int state):
         """Pairs of a state and how far it moves when this one is found to be off by one."""
-        cdef int j, k, n = self.belief.n, column = column_of(&self.belief, state)
+        cdef int j, k, n = self.belief.n, column = column_of(self.belief, state)
         cdef double total, variance = self.sigma(state) ** 2
         slopes = []
         for k in range(n):
@@ -147,49 +205,71 @@ cdef class Filter:
             slopes.append((self.belief.state[k], total / variance))
         return slopes
 
+    def errors(self, states):
+        """The joint error of some states, as the `noises` of `change` would make it."""
+        cdef int j, n = self.belief.n
+        columns = [(state, column_of(self.belief, state)) for state in states]
+        rows = []
+        for j in range(n):
+            row = {}
+            for state, k in columns:
+                if k >= j:
+                    row[state] = self.belief.root[j * n + <int> k]
+            if row:
+                rows.append(row)
+        return rows
+
+    def points(self):
+        """The cubature points, as the bytes of 2n rows of STATE_SIZE doubles."""
+        return cubature_points(self.belief)
+
     def predict(self, int64_t stamp_ns):
         """Step to a later stamp; any other changes nothing."""
         if stamp_ns > self.belief.stamp_ns:
             self.take(stamp_ns)
 
-    def change(self, tuple terms=(), tuple noises=()):
+    def change(self, *, moves=(), shifts=None, noises=()):
         """Change the state at one instant, in a way that the smoother can follow.
 
-        Each term (target, source, factor) adds factor × source to target, or just the factor if the
-        source is None. Each noise is one new independent error, as pairs of a state and its
-        standard deviation there.
+        Each Move adds factor × source to its target, and `shifts` adds a number to some states.
+        Each noise is one new independent error: its standard deviation in each state it enters.
         """
-        self.take((terms, noises))
+        self.take((moves, shifts, noises))
 
-    def revise(self, tuple terms=(), tuple noises=()):
+    def revise(self, *, moves=(), shifts=None, noises=()):
         """As `change`, but of what is believed and not of the state: the past is revised with it."""
         trail = self.trail
-        self.take((terms, noises))
+        self.take((moves, shifts, noises))
         self.trail = trail
 
-    cpdef double test(self, int reading, tuple values, tuple noise_root, tuple inputs=()) except -1:
+    cpdef double test(self, Model model, tuple values, tuple noise_root) except -1:
         """Set a measurement beside its prediction, and return the squared Mahalanobis distance.
 
         `noise_root` is one standard deviation for each value, or a whole row-major root.
         """
+        self.tested = 0
+        if model is None or not (self.belief.n and 0 < model.size == len(values)):
+            raise ValueError("the measurement has the wrong shape")
+        read_points(self.belief, model, self.tested_stack)
+        return self.innovate(values, noise_root)
+
+    def test_images(self, bytes images not None, tuple values not None, tuple noise_root):
+        """As `test`, given what would be read at each of `points`: the bytes of 2n rows."""
+        cdef size_t size = 2 * self.belief.n * len(values) * sizeof(double)
+        self.tested = 0
+        if not (0 < size == <size_t> len(images) and len(values) <= MAX_READING):
+            raise ValueError("the measurement has the wrong shape")
+        memcpy(self.tested_stack, <const char*> images, size)
+        return self.innovate(values, noise_root)
+
+    cdef double innovate(self, tuple values, tuple noise_root) except -1:
         cdef int i, k, n = self.belief.n, m = len(values), given = len(noise_root)
-        cdef double prepared[MAX_INPUTS]
         cdef double predicted[MAX_READING]
         cdef double work[MAX_READING]
         cdef double innovation[(2 * FULL + MAX_READING) * MAX_READING]
-        self.tested = 0
-        if not 0 <= reading <= STATES or len(inputs) > MAX_INPUTS or given not in (m, m * m):
-            raise ValueError("the measurement has the wrong shape")
-        memset(prepared, 0, sizeof(prepared))
-        for k in range(len(inputs)):
-            prepared[k] = inputs[k]
-        if not (n and (
-            m == READING_SIZES[reading] if reading != STATES
-            else 0 < m <= MAX_READING and 0 <= prepared[0] <= FULL - m
-        )):
-            raise ValueError("the measurement has the wrong shape")
-        prepare_inputs(&self.belief, reading, prepared)
-        lay_out_reading(&self.belief, reading, m, prepared, self.tested_stack, predicted)
+        if given not in (m, m * m):
+            raise ValueError("the noise has the wrong shape")
+        fold_points(self.tested_stack, n, m, predicted)
         cdef double* noise = self.tested_stack + 2 * n * m
         memset(noise, 0, m * m * sizeof(double))
         for k in range(given):
@@ -230,8 +310,21 @@ cdef class Filter:
                 self.belief.root, n, self.tested_stack, 2 * n + m, m, self.tested_residual, shift,
                 work,
             )
-            shift_mean(&self.belief, shift)
+            shift_mean(self.belief, shift)
             self.restart_increment()
+
+    cdef int allocate(self, int n) except -1:
+        """Room for n states, in place of the present belief."""
+        cdef size_t size = belief_size(n)
+        cdef char* block = <char*> PyMem_Malloc(
+            size + (2 * n + MAX_READING) * MAX_READING * sizeof(double)
+        )
+        if block == NULL:
+            raise MemoryError
+        if self.belief != &NO_BELIEF:
+            PyMem_Free(self.belief)
+        self.belief, self.tested_stack, self.tested = <Belief*> block, <double*> (block + size), 0
+        return 0
 
     cdef int take(self, taken) except -1:
         cdef Step step
@@ -239,14 +332,14 @@ cdef class Filter:
         cdef int n = self.belief.n
         if not n:
             raise ValueError("the filter has no states")
-        before = freeze(&self.belief) if self.trail is not None else None
-        self.lay_out(taken, &step, &self.belief)
+        before = freeze(self.belief) if self.trail is not None else None
+        self.lay_out(taken, &step, self.belief)
         if before is not None:
             self.trail = (self.trail, before, taken)
         triangularise(step.stack, step.rows, n, work)
         memcpy(self.belief.root, step.stack, n * n * sizeof(double))
         memset(work, 0, sizeof(work))
-        shift_mean(&self.belief, work)
+        shift_mean(self.belief, work)
         self.tested = 0
         self.restart_increment()
         return 0
@@ -255,10 +348,10 @@ cdef class Filter:
         """Fill the step's stack, and give `after` (which may be the belief itself) its mean."""
         cdef double dt
         if type(taken) is tuple:
-            lay_out_change(&self.belief, taken[0], taken[1], step)
+            lay_out_change(self.belief, taken, step)
         else:
             dt = self.reach(taken)
-            lay_out_motion(&self.belief, &self.increment, dt, step)
+            lay_out_motion(self.belief, &self.increment, dt, step)
             after.stamp_ns = taken
             if self.belief.motion != KINEMATIC:
                 after.attitude = self.increment.attitude
@@ -271,22 +364,22 @@ cdef class Filter:
         if self.belief.motion != KINEMATIC:
             if stamp_ns < self.increment.end_ns:
                 self.restart_increment()
-            extend_increment(&self.increment, &self.belief, self.imu, stamp_ns)
+            extend_increment(&self.increment, self.belief, self.imu, stamp_ns)
         return (<double> (stamp_ns - self.belief.stamp_ns)) * 1e-9
 
     cdef void restart_increment(self) noexcept:
         cdef Vec rate = self.increment.rate
         cdef double rate_variance = self.increment.rate_variance
-        begin_increment(&self.increment, &self.belief)
+        begin_increment(&self.increment, self.belief)
         self.is_abridged = False
         self.increment.rate, self.increment.rate_variance = rate, rate_variance
 
-    cdef void describe_at(self, int64_t stamp_ns, const View* view, double* out) noexcept:
+    cdef void describe_at(self, int64_t stamp_ns, View view, double* out) noexcept:
         cdef double dt = self.reach(stamp_ns)
         if not self.is_abridged:
-            abridge(&self.belief, self.brief)
+            abridge(self.belief, self.brief)
             self.is_abridged = True
-        describe(&self.belief, self.brief, &self.increment, fmax(dt, 0), view, out)
+        describe(self.belief, self.brief, &self.increment, fmax(dt, 0), view, out)
 
 
 include "members.pxi"

@@ -1,25 +1,21 @@
 # The layout of the state. Slow states come first, which keeps their part of the root triangular.
+# The core owns only what the motion models need; `layout.py` gives out the room between.
 
-cpdef enum State:
+cpdef enum CoreState:
     GYRO_BIAS = 0  # rad/s, base axes
     ACCEL_BIAS = 3  # m/s², base axes
-    DRIFT = 6  # m, map axes: the slow part of the fixes' error
-    JUMP = 9  # m, map axes: the offset of fixes that have jumped away
-    SKEW = 12  # s: how late the IMU's stamps are beside the fixes'
-    MOUNT = 13  # rad: pitch and yaw of the direction of travel in base axes
-    AXLE = 15  # m: how far the IMU is ahead of the point that does not slip sideways
-    WHEEL_SCALE = 16  # relative error of the wheel speed
-    ORIENTATION_ERROR = 17  # rad: tilt (map x, y) and yaw of the IMU's own attitude beside ours
-    TURN_RATE = 20  # rad/s, of the course
-    ATTITUDE = 21  # rad: error about map x, y, then z; its mean lives in the quaternion
-    VELOCITY = 24  # true m/s, map axes
-    POSITION = 27  # m, map frame: of the IMU, or of the antenna where there is no IMU
-    STATE_SIZE = 30
+    SKEW = 6  # s: how late the IMU's stamps are beside the fixes'
+    FIRST_DECLARED = 7  # from here up to TURN_RATE, the states that sensors declare
+    TURN_RATE = 54  # rad/s, of the course
+    ATTITUDE = 55  # rad: error about map x, y, then z; its mean lives in the quaternion
+    VELOCITY = 58  # true m/s, map axes
+    POSITION = 61  # m, map frame: of the IMU, or of the antenna where there is no IMU
+    STATE_SIZE = 64
 
 cdef enum:
-    SLOW_SIZE = 20  # states before TURN_RATE only decay and wander
-    FULL = 30  # STATE_SIZE, for sizing arrays
-    MAX_NOISES = 48
+    SLOW_SIZE = 54  # states before TURN_RATE only decay and wander
+    FULL = 64  # STATE_SIZE, for sizing arrays
+    MAX_NOISES = 80
 
 cpdef enum Motion:
     KINEMATIC = 0  # coordinated turn, from fixes alone
@@ -49,11 +45,24 @@ cdef struct Belief:
     Vec gyro_factor
     Vec earth_rate  # map axes
     double gravity, grid_scale
-    double root[FULL * FULL]  # n×n; must stay last, so that a copy can stop at its end
+    double root[FULL * FULL]  # n×n; must stay last, so that a filter holds only what it uses
 
 
-cdef inline size_t belief_size(const Belief* belief) noexcept:
-    return sizeof(Belief) - (FULL * FULL - belief.n * belief.n) * sizeof(double)
+cdef Belief NO_BELIEF  # of a Filter that was never initialised
+
+
+cdef inline size_t belief_size(int n) noexcept:
+    return sizeof(Belief) - (FULL * FULL - n * n) * sizeof(double)
+
+
+cdef void number_columns(Belief* belief) noexcept:
+    """Every state whose `column` is not -1 gets one, in the order of the states."""
+    cdef int state
+    belief.n = 0
+    for state in range(FULL):
+        if belief.column[state] >= 0:
+            belief.state[belief.n], belief.column[state] = state, belief.n
+            belief.n += 1
 
 
 cdef inline void scatter(const Belief* belief, int row, double* deviation) noexcept:

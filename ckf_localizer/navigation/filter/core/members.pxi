@@ -15,11 +15,11 @@ def predict_members(list members not None, int64_t stamp_ns):
             member.take(stamp_ns)
 
 
-def test_members(list members not None, int reading, tuple values, tuple noise_root, tuple inputs):
+def test_members(list members not None, Model model, tuple values, tuple noise_root):
     """The squared distance under the member that explains the measurement best."""
     cdef double least = INFINITY
     for each in members:
-        least = fmin(least, (<Filter?> each).test(reading, values, noise_root, inputs))
+        least = fmin(least, (<Filter?> each).test(model, values, noise_root))
     return least
 
 
@@ -59,27 +59,25 @@ cpdef double normalise_members(list members) except? -1:
 
 
 def mixed_estimate(
-    list members not None, int64_t stamp_ns, tuple view not None, bint leader_only=False
+    list members not None, int64_t stamp_ns, View view not None, bint leader_only=False
 ):
     """The packed estimate of all the members, or of the first; None if it is broken."""
     cdef int k, count = min(len(members), 1) if leader_only else len(members)
     cdef Filter member
-    cdef View seen
     cdef double dt
     cdef double each[MAX_MEMBERS * OUT_SIZE]
     cdef double weights[MAX_MEMBERS]
     cdef double mixed[OUT_SIZE]
     if not 0 < count <= MAX_MEMBERS:
         raise ValueError(f"a bank has 1 to {MAX_MEMBERS} members")
-    read_view(view, &seen)
     cdef bint alike = (<Filter?> members[0]).belief.motion != KINEMATIC  # they differ only in yaw
     for k in range(count):
         member = <Filter?> members[k]
         if k and alike:
             dt = fmax(member.reach(stamp_ns), 0)
-            describe(&member.belief, NULL, &member.increment, dt, &seen, each + k * OUT_SIZE)
+            describe(member.belief, NULL, &member.increment, dt, view, each + k * OUT_SIZE)
         else:
-            member.describe_at(stamp_ns, &seen, each + k * OUT_SIZE)
+            member.describe_at(stamp_ns, view, each + k * OUT_SIZE)
         weights[k] = exp(member.log_weight)
     if count == 1:
         return packed(each)

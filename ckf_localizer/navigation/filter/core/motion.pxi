@@ -162,11 +162,12 @@ cdef void add_imu_noise(const Belief* belief, const Increment* imu, Step* step) 
         noise_row(step, belief.n)[belief.column[<int> TURN_RATE]] = noise.turn * sqrt(dt)
 
 
-cdef int lay_out_change(const Belief* belief, tuple terms, tuple noises, Step* step) except -1:
+cdef int lay_out_change(const Belief* belief, tuple change, Step* step) except -1:
     """A linear change at one instant: see `Filter.change`."""
     cdef int j, k, target, source, n = belief.n
     cdef double factor
     cdef double* row
+    moves, shifts, noises = change
     if len(noises) > MAX_NOISES:
         raise ValueError(f"at most {MAX_NOISES} noises")
     step.rows = 2 * n
@@ -174,19 +175,20 @@ cdef int lay_out_change(const Belief* belief, tuple terms, tuple noises, Step* s
     memset(step.stack + n * n, 0, n * n * sizeof(double))
     for k in range(n):
         step.mean[k] = belief.x[belief.state[k]]
-    for target_state, source_state, factor in terms:
-        target = column_of(belief, target_state)
-        if source_state is None:
-            step.mean[target] += factor
-            continue
-        source = column_of(belief, source_state)
+    for target, source, factor in moves:
+        target, source = column_of(belief, target), column_of(belief, source)
         step.mean[target] += factor * belief.x[belief.state[source]]
         for j in range(n):
             step.stack[j * n + target] += factor * belief.root[j * n + source]
+    if shifts is not None:
+        for target, factor in dict(shifts).items():
+            step.mean[column_of(belief, target)] += factor
     for noise in noises:
+        if not isinstance(noise, dict):
+            raise TypeError("a noise is a dict of states and sigmas")
         row = noise_row(step, n)
-        for target_state, factor in noise:
-            row[column_of(belief, target_state)] = factor
+        for target, factor in (<dict> noise).items():
+            row[column_of(belief, target)] = factor
     return 0
 
 

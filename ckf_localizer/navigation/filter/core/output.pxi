@@ -19,11 +19,24 @@ cdef enum:  # columns of the short root that `describe` works from
     BRIEF_SIZE = 12
 
 
-cdef struct View:
-    # What the filter's own states do not say about base_link.
-    Vec lever  # from the point that the filter follows to base_link, in base axes
-    double yaw  # for KINEMATIC
-    double tilt_variance, yaw_variance, rate_variance  # added to the filter's own
+@cython.final
+cdef class View:
+    """What the filter's own states do not say about base_link.
+
+    `lever_m` leads there from the point that the filter follows, in base axes. `yaw_rad` serves a
+    filter without attitude. The variances are added to the filter's own.
+    """
+
+    cdef Vec lever
+    cdef readonly double yaw, tilt_variance, yaw_variance, rate_variance
+
+    def __init__(
+        self, lever_m, *, double yaw_rad=0, double tilt_variance=0, double yaw_variance=0,
+        double rate_variance=1e-8,
+    ):
+        self.lever.x, self.lever.y, self.lever.z = lever_m
+        self.yaw, self.tilt_variance = yaw_rad, tilt_variance
+        self.yaw_variance, self.rate_variance = yaw_variance, rate_variance
 
 
 cdef inline void add_outer(double* upper, Vec a, Vec b) noexcept:
@@ -75,7 +88,7 @@ cdef void abridge(const Belief* belief, double* brief) noexcept:
 
 
 cdef void describe(
-    const Belief* belief, const double* brief, const Increment* imu, double dt, const View* view,
+    const Belief* belief, const double* brief, const Increment* imu, double dt, View view,
     double* out,
 ) noexcept:
     """The mean goes through the motion model; the covariance is carried on to first order.
@@ -206,9 +219,3 @@ cdef object packed(double* out):
     for i in range(OUT_SIZE):
         total += out[i]
     return (<char*> out)[: OUT_SIZE * sizeof(double)] if isfinite(total) else None
-
-
-cdef int read_view(tuple given, View* view) except -1:
-    (view.lever.x, view.lever.y, view.lever.z, view.yaw, view.tilt_variance, view.yaw_variance,
-     view.rate_variance) = given
-    return 0

@@ -1,5 +1,6 @@
 # The square-root cubature Rauch-Tung-Striebel smoother. A trail is a linked list of
-# (earlier trail, frozen belief, step), where a step is a later stamp or the arguments of `change`.
+# (earlier trail, frozen belief, step), where a step is a later stamp, the arguments of `change`, or
+# None for `add_states`.
 # Each step is taken again on the way back, which needs far less memory than keeping its gain.
 
 cdef bytes freeze(const Belief* belief):
@@ -66,6 +67,20 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
     shift_mean(prior, shift)
 
 
+cdef void marginalise(Belief* prior, const Belief* later) noexcept:
+    """Back across `add_states`: what is known later, of the states that `prior` has."""
+    cdef int j, k, n = prior.n
+    cdef double stack[FULL * FULL]
+    cdef double work[FULL]
+    for k in range(n):
+        prior.x[prior.state[k]] = later.x[prior.state[k]]
+        for j in range(later.n):
+            stack[j * n + k] = later.root[j * later.n + later.column[prior.state[k]]]
+    triangularise(stack, later.n, n, work)
+    memcpy(prior.root, stack, n * n * sizeof(double))
+    prior.attitude, prior.force = later.attitude, later.force
+
+
 cdef class SmoothTrack:
     """A filter's whole past, each state given all measurements."""
 
@@ -77,17 +92,20 @@ cdef class SmoothTrack:
         cdef Filter prior = last.copy()
         cdef Belief later, predicted
         cdef Step step
-        memcpy(&later, &last.belief, sizeof(Belief))
+        memcpy(&later, last.belief, belief_size(last.belief.n))
         self.stamps_ns, self.beliefs = [later.stamp_ns], [freeze(&later)]
         trail = last.trail
         while trail:
             trail, frozen, taken = trail
-            thaw(frozen, &prior.belief)
-            begin_increment(&prior.increment, &prior.belief)
-            memcpy(&predicted, &prior.belief, belief_size(&prior.belief))
-            prior.lay_out(taken, &step, &predicted)
-            smooth_step(&prior.belief, &predicted, &step, &later)
-            memcpy(&later, &prior.belief, belief_size(&prior.belief))
+            thaw(frozen, prior.belief)
+            if taken is None:
+                marginalise(prior.belief, &later)
+            else:
+                begin_increment(&prior.increment, prior.belief)
+                memcpy(&predicted, prior.belief, belief_size(prior.belief.n))
+                prior.lay_out(taken, &step, &predicted)
+                smooth_step(prior.belief, &predicted, &step, &later)
+            memcpy(&later, prior.belief, belief_size(prior.belief.n))
             if later.stamp_ns < self.stamps_ns[len(self.stamps_ns) - 1]:
                 self.stamps_ns.append(later.stamp_ns)
                 self.beliefs.append(freeze(&later))
@@ -104,22 +122,20 @@ cdef class SmoothTrack:
         cdef Py_ssize_t at = max(bisect_right(self.stamps_ns, stamp_ns) - 1, 0)
         if at != self.at:
             self.at = at
-            thaw(self.beliefs[at], &self.left.belief)
-            thaw(self.beliefs[min(at + 1, len(self.beliefs) - 1)], &self.right.belief)
+            thaw(self.beliefs[at], self.left.belief)
+            thaw(self.beliefs[min(at + 1, len(self.beliefs) - 1)], self.right.belief)
             self.left.restart_increment()
         return self.left
 
-    def estimate(self, int64_t stamp_ns, tuple view):
+    def estimate(self, int64_t stamp_ns, View view not None):
         """Between two steps, what the motion model misses of the later one is eased in."""
-        cdef View seen
         cdef double out[OUT_SIZE]
         cdef double x[FULL]
         cdef Increment whole
-        read_view(view, &seen)
         self.filter_at(stamp_ns)
-        self.left.describe_at(stamp_ns, &seen, out)
-        cdef const Belief* left = &self.left.belief
-        cdef const Belief* right = &self.right.belief
+        self.left.describe_at(stamp_ns, view, out)
+        cdef const Belief* left = self.left.belief
+        cdef const Belief* right = self.right.belief
         cdef double span = (right.stamp_ns - left.stamp_ns) * 1e-9
         if span <= 0 or stamp_ns <= left.stamp_ns:
             return packed(out)

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
-from ...filter.context import Context, Rewindable
-from ...filter.core import DRIFT, JUMP, POSITION, VELOCITY, Reading
+from ...filter.context import Rewindable
+from ...filter.core import POSITION, VELOCITY, Model, Move, Quantity
+from ...filter.hypotheses import Hypotheses
+from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
-from ..events import Numbers, Part
 from ..gate import Gate, Verdict
+from ..sensor import Sensor
+from .fix import Part
 from .fix_noise import FixNoise
-
-if TYPE_CHECKING:
-    from ...filter.hypotheses import Hypotheses
 
 OUTLIER = "outlier"
 RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another kind of solution
@@ -32,14 +31,15 @@ class FixChannel(Rewindable):
     The jump ends when they come back, or when the gate's patience ends and the track goes to them.
     """
 
-    def __init__(self, context: Context, axes: range) -> None:
-        self.context, self.axes = context, axes
-        self.reading = Reading.FIX_HEIGHT if len(axes) == 1 else Reading.FIX_PLANE
+    def __init__(self, receiver: Sensor, axes: range) -> None:
+        self.name, self.axes = receiver.name, axes
+        self.context = context = receiver.context
+        self.drift, self.jump = receiver.state("drift"), receiver.state("jump")
+        self.drift_sigma_m, self.wander_sigma_m, self.drift_time_s = 1e-3, 0.0, 0.0
         self.gate, self.noise = Gate(context), FixNoise()
         self.stated_sigma_m, self.used_share = 0.0, 1.0
         self.jump_ns = 0  # of the last fix that fitted the jump
         self.switches = 0.0  # recent share of fixes that went back to an earlier jump
-        self.pullbacks = 0  # how often the track had to be pulled back to the fixes
         self.distance = 0.0  # of the last fix: its test, its residual and that one's variance
         self.residual_m: Numbers = ()
         self.variance_m2: Numbers = ()
@@ -59,9 +59,9 @@ class FixChannel(Rewindable):
         if self.noise.white_share > 4 * self.used_share:  # the filters have trusted them too much
             for bank in hypotheses.active:
                 bank.change(
-                    noises=tuple(
-                        ((state + k, white_m),) for k in self.axes for state in (POSITION, VELOCITY)
-                    )
+                    noises=[
+                        {state + k: white_m} for k in self.axes for state in (POSITION, VELOCITY)
+                    ]
                 )
         self.used_share = max(self.noise.white_share, 1.0)
         noise = tuple([white_m * value for value in part.shape])
@@ -104,7 +104,7 @@ class FixChannel(Rewindable):
             return FUSED
         if not fits_jump:
             if in_jump:  # they do not even keep their offset: the kinematic velocity may be wrong
-                hypotheses.kinematic.change(noises=tuple(((VELOCITY + k, 1.0),) for k in self.axes))
+                hypotheses.kinematic.change(noises=[{VELOCITY + k: 1.0} for k in self.axes])
             self._open_jump(hypotheses, part, noise)
         self.jump_ns = stamp_ns
         self.log_likelihoods = [bank.fuse(weight=float(fits_jump)) for bank in hypotheses.active]
@@ -116,11 +116,16 @@ class FixChannel(Rewindable):
         return OUTLIER
 
     def _test(self, hypotheses: Hypotheses, part: Part, noise: Numbers, jump: float) -> list[float]:
-        driven = (*self.context.mountings.imu_to_antenna_m, jump)
-        distances = []
+        offsets, distances = (self.drift, self.jump) if jump else (self.drift,), []
         for bank in hypotheses.active:
-            inputs = (0.0, 0.0, 0.0, jump) if bank is hypotheses.kinematic else driven
-            distances.append(bank.test(self.reading, part.values_m, noise, inputs))
+            lever_m, sigma_m = hypotheses.lever(bank, self.name, bank.members[0].stamp_ns)
+            model = Model(Quantity.POSITION_MAP, self.axes, lever_m=lever_m, offsets=offsets)
+            wider = (
+                (math.hypot(noise[0], noise[2], sigma_m), math.hypot(noise[1], noise[3], sigma_m))
+                if sigma_m and len(self.axes) == 2
+                else noise
+            )
+            distances.append(bank.test(model, part.values_m, wider))
         return distances
 
     def _is_within_reason(self, hypotheses: Hypotheses, part: Part, distances: list[float]) -> bool:
@@ -154,68 +159,72 @@ class FixChannel(Rewindable):
                 per_s = 1 / max(self.gate.period_s, 0.3 if bank is hypotheses.kinematic else 2.0)
                 bank.change(
                     noises=(
-                        tuple((POSITION + k, 0.5 * miss_m) for k, miss_m in along),
-                        tuple((VELOCITY + k, per_s * miss_m) for k, miss_m in along),
+                        {POSITION + k: 0.5 * miss_m for k, miss_m in along},
+                        {VELOCITY + k: per_s * miss_m for k, miss_m in along},
                     )
                 )
         self._test(hypotheses, part, noise, 0.0)
 
     def _ease_strain(self, hypotheses: Hypotheses) -> None:
         """A drift far beyond its sigma means that the track is leaving the fixes. Pull it back."""
-        sigma_m = hypotheses.models.drift_sigma_m[self.axes[0]]
+        sigma_m = self.drift_sigma_m
         most_m = max(sigma_m, LEAST_JUMP_SIGMA_M) * math.sqrt(STRAINED * len(self.axes))
-        states = range(DRIFT + self.axes.start, DRIFT + self.axes.stop)
+        states = range(self.drift + self.axes.start, self.drift + self.axes.stop)
         for bank in hypotheses.active:
             drift_m = tuple(map(bank.members[0].mean, states))
             if math.hypot(*drift_m) < most_m:
                 continue
             along = list(zip(self.axes, drift_m, strict=True))
-            terms = [
-                (state + k, DRIFT + k, share)
+            moves = [
+                Move(state + k, self.drift + k, share)
                 for k in self.axes
-                for state, share in ((POSITION, 0.5), (DRIFT, -0.5))
+                for state, share in ((POSITION, 0.5), (self.drift, -0.5))
             ]
-            swap = [
-                (state + k, sign * value / 2)
+            swap = {
+                state + k: sign * value / 2
                 for k, value in along
-                for state, sign in ((POSITION, 1), (DRIFT, -1))
-            ]
+                for state, sign in ((POSITION, 1), (self.drift, -1))
+            }
             bank.change(
-                tuple(terms), (tuple(swap), tuple((VELOCITY + k, value / 20) for k, value in along))
+                moves=moves, noises=(swap, {VELOCITY + k: value / 20 for k, value in along})
             )
-            self.pullbacks += bank is hypotheses.active[0]
+            hypotheses.pullbacks += bank is hypotheses.active[0]
 
     def _open_jump(self, hypotheses: Hypotheses, part: Part, noise: Numbers) -> None:
         size_m = math.hypot(*self.residual_m)
-        forget = tuple((JUMP + k, JUMP + k, -1.0) for k in self.axes)
-        noises = tuple(((JUMP + k, 100 * size_m),) for k in self.axes)
+        forget = [Move(self.jump + k, self.jump + k, -1.0) for k in self.axes]
+        noises = [{self.jump + k: 100 * size_m} for k in self.axes]
         for bank in hypotheses.active:
-            bank.change(forget, noises)
+            bank.change(moves=forget, noises=noises)
         self._test(hypotheses, part, noise, 1.0)
 
     def _give_way(self, hypotheses: Hypotheses) -> None:
         size_m = math.hypot(*self.residual_m)
         what = "the position" if len(self.axes) == 2 else "the height"
-        self.context.announce("gave_way", "fix", what, f"{size_m:.1f} m")
-        moved = tuple((POSITION + k, JUMP + k, 1.0) for k in self.axes)
+        self.context.announce("gave_way", self.name, what, f"{size_m:.1f} m")
+        moved = [Move(POSITION + k, self.jump + k, 1.0) for k in self.axes]
         # The velocity may be what went wrong.
         speed_mps = min(size_m / self.context.settings.gate_patience, 3.0)
         for bank in hypotheses.active:
-            bank.change(moved, tuple(((VELOCITY + k, speed_mps),) for k in self.axes))
+            bank.change(moves=moved, noises=[{VELOCITY + k: speed_mps} for k in self.axes])
         self.gate.start_afresh(self.gate.last_ns)
         self.jump_ns = 0
 
     def _fit_drift(self, hypotheses: Hypotheses, part: Part) -> None:
         """Keep the drift state's size in step with what is stated and what is learned."""
-        old_m = hypotheses.models.drift_sigma_m[self.axes[0]]
-        new_m, wander_m = self.noise.sigmas_m(
-            part, self.context.settings.gps_drift_time / self.gate.period_s
+        old_m, drift_time_s = (
+            self.drift_sigma_m,
+            self.context.setups[self.name].values["drift_time"],
         )
+        if drift_time_s != self.drift_time_s:
+            self.drift_time_s = drift_time_s
+            self._set_walks(hypotheses, old_m, self.wander_sigma_m)
+        new_m, wander_m = self.noise.sigmas_m(part, drift_time_s / self.gate.period_s)
         restated = not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED
         if not restated and 1 / RELEARNED < new_m / old_m < RELEARNED:
-            change_m2 = wander_m**2 - hypotheses.models.wander_sigma_m[self.axes[0]] ** 2
+            change_m2 = wander_m**2 - self.wander_sigma_m**2
             if abs(change_m2) > 0.2 * (wander_m**2 + old_m**2):
-                hypotheses.retune(hypotheses.models.with_drift(self.axes, old_m, wander_m))
+                self._set_walks(hypotheses, old_m, wander_m)
             return
         restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED
         if restated and not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED:
@@ -226,12 +235,21 @@ class FixChannel(Rewindable):
         # so there the position takes over what the drift gives up.
         keep = min(new_m / old_m, 1.0) ** (2 if restated else 1)
         fresh_m = math.sqrt(max(new_m**2 - (keep * old_m) ** 2, 0.0))
-        terms = [(DRIFT + k, DRIFT + k, keep - 1) for k in self.axes]
+        moves = [Move(self.drift + k, self.drift + k, keep - 1) for k in self.axes]
         if not restated:
-            terms += [(POSITION + k, DRIFT + k, 1 - keep) for k in self.axes]
-        noises = tuple(
-            ((DRIFT + k, fresh_m), (POSITION + k, 0.0 if restated else -fresh_m)) for k in self.axes
-        )
-        for bank in hypotheses.active:
-            bank.change(tuple(terms), noises)
-        hypotheses.retune(hypotheses.models.with_drift(self.axes, new_m, wander_m))
+            moves += [Move(POSITION + k, self.drift + k, 1 - keep) for k in self.axes]
+        noises = [
+            {self.drift + k: fresh_m, POSITION + k: 0.0 if restated else -fresh_m}
+            for k in self.axes
+        ]
+        for bank in hypotheses.banks:
+            bank.change(moves=moves, noises=noises)
+        self._set_walks(hypotheses, new_m, wander_m)
+
+    def _set_walks(self, hypotheses: Hypotheses, drift_m: float, wander_m: float) -> None:
+        self.drift_sigma_m, self.wander_sigma_m, decay = drift_m, wander_m, 1 / self.drift_time_s
+        for bank in hypotheses.banks:
+            for member in bank.members:
+                for k in self.axes:
+                    member.set_walk(POSITION + k, wander_m * math.sqrt(2 * decay))
+                    member.set_walk(self.drift + k, drift_m * math.sqrt(2 * decay), decay)

@@ -6,7 +6,8 @@ import math
 from operator import truediv
 
 from ...filter.context import Rewindable
-from ..events import Numbers, Part
+from ...frames.rotations import Numbers
+from .fix import Part
 
 FIRST_WHITE_SHARE, LEAST_WHITE_SHARE, LEAST_DRIFT_SHARE = 0.5, 1e-3, 0.05
 MEMORY = 60  # fixes

@@ -3,35 +3,56 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 from ...filter.context import Context
 from ...frames.map_frame import MapFrame
-from ...health.findings import finding
-from ...health.ledger import Ledger
-from ...measurements import Fix
-from ..events import FixEvent
-from ..screening import Screen, has_height
+from ...frames.rotations import Numbers
+from ...frames.site import site_at
+from ...health.findings import declare, finding
+from ..sensor import Sensor
+from .fix import Fix, FixEvent, FixScreen
 from .start import FirstFixes
 
 NAMED_AFTER = 20  # first fixes given up in a row
+SITE_RADIUS_M = 200.0
+
+# fmt: off
+declare(
+    "datum", "info",
+    "The datum is at latitude {0:.9f}, longitude {1:.9f}, height {2:.3f} m ({3}).",
+    "To keep this map, set datum: [{0:.9f}, {1:.9f}, {2:.3f}]")
+declare(
+    "beyond_utm", "warning",
+    "Latitude {0:.1f} is beyond UTM, so the map uses the local projection.",
+    "Set projection: local to say that this is meant.")
+declare(
+    "no_agreement", "error",
+    "No three fixes in a row agree on where the vehicle is, so there is no output yet.",
+    "Look for several publishers on the fix topic, or a driver that misreads the position.",
+    sensor="fix")
+# fmt: on
 
 
 class Origin:
-    """Lays fixes on the map. After each start it holds them back until some agree."""
+    """Lays fixes on the map. After each start it holds them back until a receiver's agree."""
 
-    def __init__(self, context: Context, ledger: Ledger, screen: Screen) -> None:
-        self._context, self._ledger, self._screen = context, ledger, screen
+    def __init__(self, context: Context, receivers: Iterable[Sensor]) -> None:
+        self._context, self._ledger = context, context.ledger
+        self._screens = {receiver.name: FixScreen(receiver) for receiver in receivers}
+        self._site_m: Numbers = (math.inf,) * 3
         self.frame: MapFrame | None = None
-        self._first_fixes = FirstFixes()
+        self._first_fixes = {name: FirstFixes() for name in self._screens}
         self._agreed = self._has_height = False
-        self._given_up = self._off_map_since_ns = 0
+        self._given_up = dict.fromkeys(self._screens, 0)
+        self._off_map_since_ns = 0
         if context.settings.datum:
             latitude_deg, longitude_deg, height_m = context.settings.datum
             self._set_datum(latitude_deg, longitude_deg, height_m, 0)
 
     @property
     def holds_fixes_back(self) -> bool:
-        return bool(self._first_fixes.waiting)
+        return any(first.waiting for first in self._first_fixes.values())
 
     def is_wrong(self, stamp_ns: int) -> bool:
         """Whether the fixes have stayed off a map that they themselves had chosen."""
@@ -44,42 +65,57 @@ class Origin:
         self._ledger.clear("beyond_utm")
 
     def start_again(self) -> None:
-        waiting = self._first_fixes.give_up()
-        self._ledger.count("fix", "pending", -waiting)
-        self._ledger.count("fix", "unconfirmed", waiting)
+        self._give_up_waiting()
         self._agreed = False
 
-    def place(self, fix: Fix, stamp_ns: int) -> list[FixEvent | str]:
+    def place(self, name: str, fix: Fix, stamp_ns: int) -> list[FixEvent | str]:
         """This fix and any that it confirms, each as an event or the reason to refuse it."""
-        if refusal := self._screen.refusal(fix, stamp_ns):
+        if refusal := self._screens[name].refusal(fix, stamp_ns):
             return [refusal]
         if self._agreed:
-            return [self._on_map(fix, stamp_ns)]
-        return [self._on_map(each, each_ns) for each_ns, each in self._confirmed(fix, stamp_ns)]
+            return [self._on_map(name, fix, stamp_ns)]
+        agreed = self._confirmed(name, fix, stamp_ns)
+        return [self._on_map(name, each, each_ns) for each_ns, each in agreed]
 
-    def _confirmed(self, fix: Fix, stamp_ns: int) -> list[tuple[int, Fix]]:
-        agreed, given_up = self._first_fixes.offer(stamp_ns, fix)
-        self._ledger.count("fix", "pending", 1 - len(agreed) - given_up)
-        self._ledger.count("fix", "unconfirmed", given_up)
-        self._given_up += given_up
+    def _give_up_waiting(self) -> None:
+        for name, first in self._first_fixes.items():
+            waiting = first.give_up()
+            self._ledger.count(name, "pending", -waiting)
+            self._ledger.count(name, "unconfirmed", waiting)
+
+    def _confirmed(self, name: str, fix: Fix, stamp_ns: int) -> list[tuple[int, Fix]]:
+        agreed, given_up = self._first_fixes[name].offer(stamp_ns, fix)
+        self._ledger.count(name, "pending", 1 - len(agreed) - given_up)
+        self._ledger.count(name, "unconfirmed", given_up)
+        self._given_up[name] += given_up
         if agreed:
-            self._agreed, self._given_up = True, 0
-            self._ledger.clear("no_agreement", "fix")
+            self._agreed, self._given_up = True, dict.fromkeys(self._screens, 0)
+            self._give_up_waiting()
+            for each in self._screens:
+                self._ledger.clear("no_agreement", each)
             if self.frame is None:
                 first_ns, first = agreed[0]
-                height_m = next((f.height_m for _, f in agreed if has_height(f)), math.nan)
+                height_m = next((f.height_m for _, f in agreed if f.has_height), math.nan)
                 self._set_datum(first.latitude_deg, first.longitude_deg, height_m, first_ns)
-        elif self._given_up >= NAMED_AFTER:
-            self._ledger.report(finding("no_agreement", "fix", stamp_ns))
+        elif self._given_up[name] >= NAMED_AFTER:
+            self._ledger.report(finding("no_agreement", name, stamp_ns))
         return agreed
 
-    def _on_map(self, fix: Fix, stamp_ns: int) -> FixEvent | str:
+    def _on_map(self, name: str, fix: Fix, stamp_ns: int) -> FixEvent | str:
         assert self.frame is not None
-        if not self._has_height and has_height(fix):
+        if not self._has_height and fix.has_height:
             self._set_datum(*self.frame.datum[:2], fix.height_m, stamp_ns)
-        event = self._screen.fix(fix, stamp_ns, self.frame)
-        self._off_map_since_ns = self._off_map_since_ns or stamp_ns if isinstance(event, str) else 0
-        return event
+        height_m = fix.height_m if fix.has_height else self.frame.datum[2]
+        try:
+            position_m = self.frame.to_map(fix.latitude_deg, fix.longitude_deg, height_m)
+        except ValueError as error:
+            self._off_map_since_ns = self._off_map_since_ns or stamp_ns
+            return self._screens[name].refuse("off_map", stamp_ns, error)
+        self._off_map_since_ns = 0
+        if math.dist(position_m, self._site_m) > SITE_RADIUS_M:
+            self._context.site = site_at(self.frame, fix.latitude_deg, fix.longitude_deg, height_m)
+            self._site_m = position_m
+        return self._screens[name].event(fix, stamp_ns, position_m, self._context.site)
 
     def _set_datum(self, latitude: float, longitude: float, height_m: float, stamp_ns: int) -> None:
         """A datum from fixes without height gets its height from the first that has one."""
@@ -89,7 +125,7 @@ class Origin:
             latitude, longitude - 360 if longitude > 180 else longitude,
             height_m if self._has_height else 0.0, projection,
         )  # fmt: skip
-        self._screen.forget_site()
+        self._site_m = (math.inf,) * 3
         where = f"UTM zone {frame.zone}" if frame.zone else "local projection"
         self._ledger.announce(finding("datum", "", stamp_ns, *frame.datum, where))
         if frame.projection != projection:

@@ -4,70 +4,85 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import ClassVar
 
-from ...filter.context import Context, Rewindable
-from ...filter.core import VELOCITY, Reading
+from ...filter.bank import states_model
+from ...filter.context import Context
+from ...filter.core import VELOCITY
 from ...filter.hypotheses import Hypotheses
-from ...filter.models import UNKNOWN_HEIGHT_SIGMA_M, Models
+from ...filter.layout import State
+from ...frames.rotations import Numbers
+from ...health.findings import declare
 from ...health.ledger import FUSED, Innovation
-from ..events import FixEvent, Numbers, PoseEvent
+from ..sensor import Sensor
+from .fix import Fix, FixEvent
 from .fix_channel import HARDEST_ACCEL_MPS2, OUTLIER, FixChannel
-from .fix_noise import FIRST_WHITE_SHARE
 
-FIRST_SPEED_SIGMA_MPS = 40.0
 MOVING_MPS = 0.5
-NAMED_ABSENCE_S = 5.0
 UNDERSTATED = 4.0  # white variance over the stated one
 
+# fmt: off
+declare(
+    "understated_error", "warning",
+    "Fixes state a sigma of {0:.2f} m but err by at least {1:.2f} m; they are weighted by "
+    "that.",
+    "Correct the driver's covariance, or set {3}: {2:.1f}.",
+    sensor="fix")
+declare(
+    "fix_jump", "warning",
+    "The fixes jumped {0:.1f} m away from the track (outliers, or multipath); the jump is not "
+    "followed unless it lasts.", "",
+    sensor="fix")
+declare(
+    "two_sources", "warning",
+    "Fixes keep switching between two tracks {0:.1f} m apart; one of them is refused.",
+    "Look for two publishers on the fix topic.",
+    sensor="fix")
+declare(
+    "frozen_fix", "warning",
+    "The same position keeps coming with fresh stamps while the vehicle moves: the fix is "
+    "frozen, and the repeats are refused.",
+    "Check the receiver's link, and that the driver publishes each fix once.",
+    sensor="fix")
+# fmt: on
 
-class FixAid(Rewindable):
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        self.plane, self.height = FixChannel(context, range(2)), FixChannel(context, range(2, 3))
-        self.first_ns = self.fused_ns = 0
+
+class Receiver(Sensor):
+    """Its fixes are screened by the Origin, since they may first have to make the map."""
+
+    measurement = Fix
+    usual_parameters: ClassVar = {"topic": "topics.fix"} | {
+        key: f"gps.{key}"
+        for key in (
+            "delay",
+            "lever_arm",
+            "min_status",
+            "default_sigma",
+            "sigma_scale",
+            "drift_time",
+        )
+    }
+    # The channels size both as they go.
+    states = (State("drift", "m", (1e-3,) * 3), State("jump", "m", (1e-3,) * 3))
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self.plane, self.height = FixChannel(self, range(2)), FixChannel(self, range(2, 3))
         self.last_m: Numbers = ()
         self.step_m = 0.0  # between the last two fixes that differed
         self.frozen_since_ns = self.frozen_ns = 0
         self.named: frozenset[str] = frozenset()
 
-    def copy(self) -> FixAid:
+    def copy(self) -> Receiver:
         other = super().copy()
         other.plane, other.height = self.plane.copy(), self.height.copy()
         return other
 
-    def begin(self, first: FixEvent | PoseEvent) -> Hypotheses:
-        """Start wide around the first event, which is then applied like any other."""
-        self.first_ns = first.stamp_ns
-        if isinstance(first, PoseEvent):
-            models = Models(self.context, drift_sigma_m=(1e-3,) * 3)
-            bank = models.kinematic(first.stamp_ns, (*first.position_m, 0.0), (1.0,) * 3, 1.0)
-            return Hypotheses(models, bank)
-        self.plane.stated_sigma_m = plane_m = first.plane.sigma_m
-        self.height.stated_sigma_m = height_m = first.height.sigma_m if first.height else 1.0
-        drift = math.sqrt(1 - FIRST_WHITE_SHARE)
-        models = Models(
-            self.context, first.site, (drift * plane_m, drift * plane_m, drift * height_m)
-        )
-        bank = models.kinematic(
-            first.stamp_ns,
-            first.plane.values_m + (first.height.values_m if first.height else (0.0,)),
-            (30 * plane_m, 30 * plane_m, 30 * height_m if first.height else UNKNOWN_HEIGHT_SIGMA_M),
-            FIRST_SPEED_SIGMA_MPS,
-        )
-        return Hypotheses(models, bank)
-
-    def is_absent(self, stamp_ns: int) -> bool:
-        """Allows for the latency of the fixes, which is not known here."""
-        return (stamp_ns - self.fused_ns) * 1e-9 > max(3.0, 3 * self.plane.gate.period_s)
-
-    def name_absence(self, stamp_ns: int) -> None:
-        absent_s = (stamp_ns - max(self.fused_ns, self.first_ns)) * 1e-9
-        if absent_s > NAMED_ABSENCE_S:
-            self._name("dead_reckoning", absent_s)
-
     def fuse(self, hypotheses: Hypotheses, fix: FixEvent) -> str:
         if fix.site is not hypotheses.models.site:
             hypotheses.retune(replace(hypotheses.models, site=fix.site))
+        for bank in hypotheses.banks:
+            self.add_states(bank)
         plane = self.plane
         if self._is_frozen(hypotheses, fix):
             plane.log_likelihoods = []
@@ -83,26 +98,30 @@ class FixAid(Rewindable):
                 )
             )
             fix.innovation = Innovation(
-                "fix", fix.stamp_ns, "", fix.plane.values_m, plane.residual_m, plane.variance_m2,
+                self.name, fix.stamp_ns, "", fix.plane.values_m, plane.residual_m,
+                plane.variance_m2,
                 plane.distance / self.context.gates[2], likelihood,
             )  # fmt: skip
         if fix.height:
             self.height.fuse(hypotheses, fix.stamp_ns, fix.height)
         else:  # nothing else keeps the vertical from running away
             for bank in hypotheses.active:
-                bank.test(Reading.STATES, (0.0,), (3.0,), (VELOCITY + 2,))
+                bank.test(states_model(VELOCITY + 2), (0.0,), (3.0,))
                 bank.fuse(weight=0.0)
         if outcome == FUSED:
-            self.fused_ns = fix.stamp_ns
+            # This allows for the latency of the fixes, which is not known here.
+            until_ns = fix.stamp_ns + round(max(3.0, 3 * plane.gate.period_s) * 1e9)
+            hypotheses.fixed_until_ns = max(hypotheses.fixed_until_ns, until_ns)
+        hypotheses.fix_period_s = plane.gate.period_s
+        for bank in hypotheses.active:
+            hypotheses.models.tend(bank)
         if self.named or outcome == OUTLIER or plane.noise.white_share > UNDERSTATED:
             self._tell(fix, outcome)
         return outcome
 
     def _tell(self, fix: FixEvent, outcome: str) -> None:
         plane, stated_m = self.plane, fix.plane.sigma_m
-        if outcome == FUSED:
-            self._unname("dead_reckoning")
-        else:
+        if outcome != FUSED:
             code = "two_sources" if plane.switches > 0.08 else "fix_jump"
             self._name(code, math.hypot(*plane.residual_m))
         if plane.gate.has_calmed():
@@ -112,8 +131,14 @@ class FixAid(Rewindable):
             self._unname("frozen_fix")
         if plane.noise.white_share > UNDERSTATED and plane.noise.count > 20:
             real_m = plane.white_sigma_m(fix.plane)
-            scale = self.context.settings.gps_sigma_scale
-            self._name("understated_error", stated_m / scale, real_m, scale * real_m / stated_m)
+            scale = self.settings["sigma_scale"]
+            self._name(
+                "understated_error",
+                stated_m / scale,
+                real_m,
+                scale * real_m / stated_m,
+                self.parameter("sigma_scale"),
+            )
         elif plane.noise.white_share < UNDERSTATED / 3:
             self._unname("understated_error")
 
@@ -148,9 +173,9 @@ class FixAid(Rewindable):
     def _name(self, code: str, *values: object) -> None:
         if code not in self.named:
             self.named |= {code}
-            self.context.report(code, "fix", *values)
+            self.context.report(code, self.name, *values)
 
     def _unname(self, code: str) -> None:
         if code in self.named:
             self.named -= {code}
-            self.context.clear(code, "fix")
+            self.context.clear(code, self.name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...frames.map_frame import EARTH_RADIUS_M
-from ...measurements import Fix
+from .fix import Fix
 
 MOST_SPEED_MPS, MOST_ACCEL_MPS2 = 350.0, 15.0
 LEAST_TOLERANCE_M = 15.0  # stated errors are not yet known to be honest

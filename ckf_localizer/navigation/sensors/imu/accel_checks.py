@@ -9,7 +9,8 @@ from ...filter.context import Context, Rewindable
 from ...filter.core import VELOCITY, Filter
 from ...filter.hypotheses import Hypotheses
 from ...frames import rotations
-from ..events import Numbers
+from ...frames.rotations import Numbers
+from ...health.findings import declare
 
 GRAVITY_MPS2 = 9.80665
 GRAVITY_WINDOW_NS = 3 * 10**9
@@ -21,6 +22,30 @@ PUSH_MEMORY, LEAST_PUSHES = 60, 10  # windows
 LEAST_PUSH_MPS2, LEAST_COHERENCE = 0.3, 0.75
 ROAD_TURN_RAD, WING_TURN_RAD = math.radians(35), math.radians(70)  # wind makes a wing crab
 FLYING_MPS = 10.0
+
+# fmt: off
+declare(
+    "imu_accel_units", "error",
+    "The accelerometer reads {0:.2f} where gravity is 9.81 m/s²: its units are wrong{1}. The "
+    "IMU is set aside.",
+    "Set imu.accel_scale: [{2:.5g}, {2:.5g}, {2:.5g}].")
+declare(
+    "imu_no_gravity", "error",
+    "The accelerometer reads {0:.2f} m/s² on average: gravity has been removed. The IMU is "
+    "set aside.",
+    "Use the driver's raw acceleration, or set imu.gravity_removed: true.")
+declare(
+    "imu_mounting", "error",
+    "Gravity reads along {0} of the base frame instead of +z: the IMU's mounting is not the "
+    "one given, or the sign of its acceleration is reversed. The IMU is set aside.",
+    "Publish its static transform, or set imu.rpy_deg: [{1:.0f}, {2:.0f}, YAW], with the yaw "
+    "at which it is mounted; for the sign, imu.accel_scale: [-1.0, -1.0, -1.0].")
+declare(
+    "imu_turned", "error",
+    "The motion shows the IMU turned by about {0}° about the vertical from the mounting given. "
+    "The IMU is set aside.",
+    "Correct its static transform, or set imu.rpy_deg: [{1}, {2}, {3}].")
+# fmt: on
 
 
 class GravityCheck(Rewindable):

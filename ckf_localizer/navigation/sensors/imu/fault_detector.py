@@ -9,7 +9,8 @@ from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
 from ...filter.hypotheses import Hypotheses
 from ...frames import rotations
-from ..events import Numbers
+from ...frames.rotations import Numbers
+from ...health.findings import declare
 
 # Log odds, summed over fixes.
 SUSPECT, MOST_SUSPICION, PROVEN, DECISIVE, MOST_PER_FIX = 12.0, 25.0, 10.0, 20.0, 6.0
@@ -25,6 +26,23 @@ MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own fr
     "z axis": (1.0, 1.0, -1.0),
     "three axes": (-1.0, -1.0, -1.0),
 }
+
+# fmt: off
+declare(
+    "imu_contradicts", "warning",
+    "The fixes are predicted better without the IMU than with it, so it is set aside until "
+    "it agrees again.",
+    "Check its mounting (imu.rpy_deg), its gyro's units and signs (imu.gyro_scale), and "
+    "gps.delay.")
+declare(
+    "imu_gyro_units", "error",
+    "The gyro fits the fixes only when read as deg/s: its units are wrong. The IMU is set "
+    "aside.", "Set imu.gyro_scale: {0}.")
+declare(
+    "imu_gyro_sign", "error",
+    "The gyro fits the fixes only with the sign of its {1} reversed. The IMU is set aside.",
+    "Set imu.gyro_scale: {0}.")
+# fmt: on
 
 
 class ImuFaultDetector(Rewindable):
@@ -128,7 +146,7 @@ class ImuFaultDetector(Rewindable):
             self.context.announce("realigned", "imu", "a fresh start fitted the fixes better")
             if late:
                 hypotheses.imu_is_trusted = False
-            else:  # the mends stay on trial: a straight road cannot tell them apart
+            else:  # the mends stay in the running: a straight road cannot tell them apart
                 hypotheses.rivals, self.scores = rivals, {**scores, "": scores[AFRESH]}
                 del self.scores[AFRESH]
                 self.clear_suspicion()

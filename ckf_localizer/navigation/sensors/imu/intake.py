@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from math import hypot
+from typing import ClassVar
 
 from ...filter.context import Context
 from ...frames import rotations
-from ...frames.rotations import IDENTITY, Quaternion
-from ...health.findings import finding
-from ...health.ledger import Ledger
-from ...measurements import ImuSample
+from ...frames.rotations import IDENTITY, Quaternion, Vector
+from ...health.findings import declare, finding
 
 MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as being named
 PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
@@ -18,10 +18,34 @@ MAX_RATE_HZ = 5000
 AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 UP = (0.0, 0.0, 9.80665)
 
+# fmt: off
+declare(
+    "imu_silent", "warning",
+    "The IMU has been silent for {0:.1f} s; output goes on from the fixes.",
+    "Check its driver and cable.")
+declare(
+    "imu_incomplete", "error",
+    "The IMU messages carry no usable {0}, so the IMU is set aside.",
+    "Use a topic with both angular_velocity and linear_acceleration.")
+# fmt: on
+
+
+@dataclass(slots=True)
+class ImuSample:
+    """One IMU reading in the axes of `frame_id`. A quantity that the IMU lacks is None."""
+
+    sensor: ClassVar[str] = "imu"
+    sensor_name: ClassVar[str] = ""  # there is only one
+    stamp_ns: int
+    gyro_radps: Vector | None
+    accel_mps2: Vector | None  # specific force: +g on z at rest
+    orientation_xyzw: Vector | None = None  # of the IMU in east-north-up
+    frame_id: str = ""
+
 
 class ImuIntake:
-    def __init__(self, context: Context, ledger: Ledger) -> None:
-        self._context, self._ledger = context, ledger
+    def __init__(self, context: Context) -> None:
+        self._context, self._ledger = context, context.ledger
         self._last: tuple[float, ...] = ()  # gyro and accelerometer, in the IMU's axes
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False

@@ -1,39 +1,76 @@
-"""The IMU's own attitude: used only while it agrees with its gyro, its accelerometer and us."""
+"""The IMU's own attitude: used only while it agrees with its gyro, its accelerometer and us.
+
+0 = (our attitude − its attitude) + e, in radians about the map's axes. e is its error: a tilt that
+comes and goes, and a yaw that wanders.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import ClassVar
 
 from ...filter.bank import Bank
-from ...filter.context import Context, Rewindable
-from ...filter.core import ORIENTATION_ERROR, VELOCITY, YAW, Reading
+from ...filter.context import Context
+from ...filter.core import VELOCITY, YAW, Model, Move, Quantity
 from ...filter.hypotheses import Hypotheses
+from ...filter.layout import State
 from ...frames import rotations
-from ...frames.rotations import ZERO, Quaternion
-from ..events import Numbers
-from ..gate import Gate, Verdict
+from ...frames.rotations import ZERO, Numbers, Quaternion
+from ...health.findings import declare
+from ..events import Tick
+from ..gate import Verdict
+from ..sensor import Sensor
+from .intake import ImuSample
 
 MEMORY_S = 4.0
 MOST_TILT_ERROR_RAD, MOST_TURN_ERROR_RAD = math.radians(10), math.radians(20)
 MOST_YAW_ERROR_RAD = math.radians(25)
 PROBATION_NS, PARDON_NS = 2 * 10**9, 30 * 10**9
 NOISE_RAD = (0.005, 0.005, 0.02)
+TILT_SIGMA_RAD, TILT_TIME_S, YAW_WALK = 0.015, 20.0, 0.02
+
+# fmt: off
+declare(
+    "orientation_false", "warning",
+    "The IMU's orientation contradicts its own {0}, by {1:.0f}°, and is dropped.",
+    "Correct the driver, or set imu.orientation: ignore.")
+declare(
+    "orientation_yaw", "warning",
+    "The IMU's own yaw is {0:.0f}° from the yaw that the motion shows, and is dropped.",
+    "Yaw must be 0 at east, counter-clockwise. Correct the driver, or set "
+    "imu.declination_deg.")
+# fmt: on
 
 
-class OrientationAid(Rewindable):
-    def __init__(self, context: Context) -> None:
-        self.context, self.gate = context, Gate(context)
+class Imu(Sensor):
+    """As a sensor, the IMU is just its attitude, which comes with each Tick."""
+
+    measurement = ImuSample
+    usual_parameters: ClassVar = {
+        "topic": "topics.imu",
+        "lever_arm": "imu.lever_arm",
+        "rpy_deg": "imu.rpy_deg",
+    }
+    is_directional = True
+    states = (  # adjacent, and so one vector
+        State(
+            "tilt_error",
+            "rad",
+            (TILT_SIGMA_RAD,) * 2,
+            TILT_SIGMA_RAD * math.sqrt(2 / TILT_TIME_S),
+            TILT_TIME_S,
+        ),
+        State("yaw_error", "rad", sigma=0.1, walk=YAW_WALK),
+    )
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
         self.last: tuple[int, Quaternion, Numbers] | None = None  # stamp, attitude, our velocity
         self.turn_error_rad = self.force_enu = self.accel_map = ZERO  # fading sums
         self.turned_rad = self.weight = 0.0
         self.usable_from_ns = 0
         self.is_false = self.yaw_is_false = False
         self.linked = False  # the offset between its yaw and ours is being estimated
-
-    def copy(self) -> OrientationAid:
-        other = super().copy()
-        other.gate = self.gate.copy()
-        return other
 
     def check(
         self, hypotheses: Hypotheses, stamp_ns: int, orientation: Quaternion, by_force: bool
@@ -84,15 +121,21 @@ class OrientationAid(Rewindable):
     def yaw_map(self, hypotheses: Hypotheses, orientation: Quaternion) -> float:
         return rotations.yaw_of(self._in_map(hypotheses, orientation))
 
-    def fuse(
+    def fuse(self, hypotheses: Hypotheses, event: Tick) -> str:
+        if hypotheses.driven and event.orientation_enu:
+            self._update(hypotheses, hypotheses.driven, event.stamp_ns, event.orientation_enu)
+        return ""  # the samples are counted as they come
+
+    def _update(
         self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, orientation: Quaternion
     ) -> None:
         leader = bank.members[0]
-        if not (bank.aligned and leader.has(ORIENTATION_ERROR)) or stamp_ns < self.usable_from_ns:
+        if not bank.aligned or stamp_ns < self.usable_from_ns:
             self.linked = False
             return
         attitude = self._in_map(hypotheses, orientation)
         bank.predict(stamp_ns)
+        self.add_states(bank)
         # Its tilt is judged in its own yaw, so turn it to ours first.
         turn = rotations.compose(leader.attitude_xyzw, rotations.inverse(attitude))
         yaw_error = rotations.wrap(2 * math.atan2(turn[2], turn[3]))
@@ -101,15 +144,19 @@ class OrientationAid(Rewindable):
             attitude = rotations.compose(rotations.from_yaw(yaw_error), attitude)
             self.linked = not self.yaw_is_false and abs(yaw_error) < MOST_YAW_ERROR_RAD
             if self.linked:
-                bank.change(
-                    ((ORIENTATION_ERROR + 2, ORIENTATION_ERROR + 2, -1.0),),
-                    (((ORIENTATION_ERROR + 2, 0.2),),),
-                )
+                yaw = self.state("yaw_error")
+                bank.change(moves=[Move(yaw, yaw, -1.0)], noises=[{yaw: 0.2}])
                 return
             noise: Numbers = (*NOISE_RAD[:2], 1e3)
         else:
             noise = NOISE_RAD
-        distance = bank.test(Reading.ORIENTATION, ZERO, noise, attitude)
+        model = Model(
+            Quantity.ATTITUDE_ERROR,
+            range(3),
+            reference_xyzw=attitude,
+            offsets=(self.state("tilt_error"),),
+        )
+        distance = bank.test(model, ZERO, noise)
         verdict = self.gate.judge(self.gate.passes(distance, 3), stamp_ns)
         if verdict is Verdict.PASS:
             bank.fuse(weight=0.0)

@@ -118,7 +118,7 @@ def _run(scenario, stream, settings):
     localizer = Localizer(settings, said.append)
     last_ns = heard = 0
     for arrival_ns, item in stream:
-        given[getattr(item, "sensor", None)] += 1
+        given[getattr(item, "sensor_name", "") or getattr(item, "sensor", None)] += 1
         if estimate := localizer.process(item, arrival_ns):
             was_reset = any(finding.code == "reset" for finding in said[heard:])
             assert estimate.stamp_ns > (0 if was_reset else last_ns)

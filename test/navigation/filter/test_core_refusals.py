@@ -7,37 +7,40 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ckf_localizer.navigation.filter.core._filter import (
+from ckf_localizer.navigation.filter.core import (
+    ATTITUDE,
+    POSITION,
+    STATE_SIZE,
+    TURN_RATE,
+    VELOCITY,
     Filter,
     ImuBuffer,
+    Model,
     Motion,
-    Reading,
+    Move,
+    Quantity,
     SmoothTrack,
-    State,
+    View,
     mixed_estimate,
 )
 from ckf_localizer.navigation.frames.estimate import SIZE
 
 REFUSED = (ValueError, TypeError, OverflowError)
-STATES = int(State.STATE_SIZE)
+STATES = STATE_SIZE
+PLANE, VIEW = Model(Quantity.POSITION_MAP, range(2)), View((0, 0, 0))
 
 
 def belief(motion=Motion.STRAPDOWN):
     imu = ImuBuffer()
     for k in range(1, 50):
         imu.push(k * 10**7, 0.0, 0.0, 0.1, 0.0, 0.0, 9.8)
-    first = State.VELOCITY if motion == Motion.KINEMATIC else State.ATTITUDE
-    states = [State.TURN_RATE, *range(first, STATES)]
+    first = VELOCITY if motion == Motion.KINEMATIC else ATTITUDE
+    states = [TURN_RATE, *range(first, STATES)]
     return Filter(motion, 10**7, dict.fromkeys(map(int, states), 0.1), {}, imu, keep_trail=True)
 
 
-def view():
-    """Zeros, as many as the core takes."""
-    for size in range(32):
-        with contextlib.suppress(ValueError):
-            assert len(mixed_estimate([belief()], 10**7, (0.0,) * size)) == 8 * SIZE
-            return (0.0,) * size
-    raise AssertionError("no view fits")
+def test_an_estimate_has_the_size_of_its_layout():
+    assert len(mixed_estimate([belief()], 10**7, VIEW)) == 8 * SIZE
 
 
 @pytest.mark.parametrize(
@@ -49,28 +52,36 @@ def view():
             Motion.STRAPDOWN, 0, dict.fromkeys(range(STATES), 1.0), {-1: 0}, ImuBuffer()
         ),
         lambda: Filter(Motion.STRAPDOWN, 0, dict.fromkeys(range(STATES), 1.0), {}, None),
-        lambda: belief().test(Reading.FIX_PLANE, (0.0,), (1.0,)),
-        lambda: belief().test(Reading.FIX_PLANE, (0.0, 0.0), (1.0,) * 3),
-        lambda: belief().test(Reading.FIX_PLANE, (0.0, 0.0), (1.0, 1.0), (0.0,) * 100),
-        lambda: belief().test(Reading.STATES, (0.0,) * 100, (1.0,) * 100, (0,)),
-        lambda: belief().test(Reading.STATES, (0.0, 0.0), (1.0, 1.0), (STATES - 1,)),
-        lambda: belief().test(Reading.STATES, (0.0,), (1.0,), (math.nan,)),
-        lambda: belief().test(1000, (0.0,), (1.0,)),
+        lambda: belief().test(PLANE, (0.0,), (1.0,)),
+        lambda: belief().test(PLANE, (0.0, 0.0), (1.0,) * 3),
+        lambda: belief().test(None, (0.0, 0.0), (1.0, 1.0)),
+        lambda: belief().test(Model.__new__(Model), (), ()),
+        lambda: belief().test_images(bytes(8), (0.0,), (1.0,)),
+        lambda: belief().test_images(bytes(8 * 20 * 100), (0.0,) * 100, (1.0,) * 100),
+        lambda: Model(Quantity.STATES, range(100)),
+        lambda: Model(Quantity.STATES, range(2), offsets=(STATES - 1,)),
+        lambda: Model(Quantity.STATES, range(1), offsets=(0,) * 100),
+        lambda: Model(Quantity.VELOCITY_BASE, range(1), misalignment=STATES),
+        lambda: Model(1000, range(1)),
+        lambda: belief().add_states({POSITION: 1.0}),
+        lambda: belief().add_states({-1: 1.0}),
+        lambda: Filter.__new__(Filter).add_states({0: 1.0}),
         lambda: belief().fuse(),
         lambda: belief().mean(STATES),
         lambda: belief().sigma(-1),
         lambda: belief().set_walk(STATES, 1.0),
-        lambda: belief().set_noise((1.0,)),
+        lambda: belief().set_imu_noise(gyro=1.0),
         lambda: belief().set_site(9.8, 1.0, (0.0,)),
-        lambda: belief().change(((STATES, State.POSITION, 1.0),)),
-        lambda: belief().change(((State.POSITION, -1, 1.0),)),
-        lambda: belief().change((), (((STATES, 1.0),),)),
-        lambda: belief().change((), (((State.POSITION, 1.0),),) * 1000),
+        lambda: belief().change(moves=[Move(STATES, POSITION, 1.0)]),
+        lambda: belief().change(moves=[Move(POSITION, -1, 1.0)]),
+        lambda: belief().change(noises=[{STATES: 1.0}]),
+        lambda: belief().change(noises=[None]),
+        lambda: belief().change(noises=[{POSITION: 1.0}] * 1000),
         lambda: Filter.__new__(Filter).predict(1),
-        lambda: mixed_estimate([], 0, view()),
-        lambda: mixed_estimate([belief()] * 1000, 0, view()),
-        lambda: mixed_estimate([None], 0, view()),
-        lambda: mixed_estimate([belief()], 0, view()[1:]),
+        lambda: mixed_estimate([], 0, VIEW),
+        lambda: mixed_estimate([belief()] * 1000, 0, VIEW),
+        lambda: mixed_estimate([None], 0, VIEW),
+        lambda: mixed_estimate([belief()], 0, None),
         lambda: SmoothTrack(belief()).estimate(0, ()),
     ],
 )
@@ -88,15 +99,26 @@ def tuples(elements, most):
     return st.lists(elements, max_size=most).map(tuple)
 
 
+MODELS = st.builds(
+    Model,
+    st.sampled_from(Quantity),
+    st.sampled_from([range(1), range(2), range(1, 3)]),
+    lever_m=st.tuples(numbers, numbers, numbers),
+)
 CALLS = st.one_of(
     st.tuples(st.just("predict"), stamps_ns),
     st.tuples(st.just("fuse")),
     st.tuples(st.just("sigma"), states),
-    st.tuples(st.just("test"), st.integers(-1, len(Reading)), *[tuples(numbers, 4)] * 3),
+    st.tuples(st.just("test"), MODELS, *[tuples(numbers, 4)] * 2),
+    st.tuples(st.just("add_states"), st.dictionaries(states, numbers, max_size=2)),
     st.tuples(
         st.just("change"),
-        tuples(st.tuples(states, states, numbers), 2),
-        tuples(tuples(st.tuples(states, numbers), 2), 3),
+        st.fixed_dictionaries(
+            {
+                "moves": tuples(st.builds(Move, states, states, numbers), 2),
+                "noises": tuples(st.dictionaries(states, numbers, max_size=2), 3),
+            }
+        ),
     ),
 )
 
@@ -107,11 +129,11 @@ def test_any_calls_end_in_a_refusal_a_finite_estimate_or_none(motion, calls, sta
     subject = belief(motion)
     for name, *arguments in calls:
         with contextlib.suppress(*REFUSED):
-            getattr(subject, name)(*arguments)
-    seen = view()
+            named = arguments.pop() if name == "change" else {}
+            getattr(subject, name)(*arguments, **named)
     for packed in (
-        mixed_estimate([subject], stamp_ns, seen),
-        SmoothTrack(subject).estimate(stamp_ns, seen),
+        mixed_estimate([subject], stamp_ns, VIEW),
+        SmoothTrack(subject).estimate(stamp_ns, VIEW),
     ):
         assert packed is None or all(map(math.isfinite, memoryview(packed).cast("d")))
 

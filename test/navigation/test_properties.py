@@ -60,7 +60,7 @@ VALUES = {
     "velocity_enu_mps": vectors(3), "variance_enu": st.none() | vectors(3),
     "translation_m": vectors(3), "rotation_xyzw": vectors(4) | st.just((1.0, 0.0, 0.0, 0.0)),
     "status": st.integers(-128, 127), "stamp_ns": stamps_ns,
-    "frame_id": frames, "parent": frames, "child": frames,
+    "sensor_name": st.just(""), "frame_id": frames, "parent": frames, "child": frames,
 }  # fmt: skip
 MEASUREMENTS = [Fix, ImuSample, GnssVelocity, Heading, WheelSpeed]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import ckf_localizer
 from ckf_localizer.navigation.health.findings import CATALOGUE
 
-PAGE = (Path(__file__).parents[2] / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
 PACKAGE = Path(ckf_localizer.__file__).parent
 
 

@@ -73,7 +73,7 @@ def test_an_imu_beyond_5000_hz_is_thinned_and_named():
 
 def test_aiding_beyond_1000_hz_is_thinned_and_named():
     result = run(scene(PARKED, 1, wheel=Wheel(rate_hz=4000)))
-    result.once("over_rate", "Wheel", "1000")
+    result.once("over_rate", "wheel", "1000")
     assert result.counts["wheel"]["over_rate"] == pytest.approx(1800, abs=10)
     assert run(scene(PARKED, 1, wheel=Wheel(rate_hz=1000))).warnings == []
 

@@ -5,7 +5,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ckf_localizer.navigation.filter import core
-from ckf_localizer.navigation.filter.core import Filter, ImuBuffer, Motion, Reading
+from ckf_localizer.navigation.filter.core import Filter, ImuBuffer, Model, Motion, Quantity
+from ckf_localizer.navigation.filter.layout import Layout, State
+from ckf_localizer.navigation.filter.points import Points, states_of
 
 SECOND_NS = 10**9
 TURN_TIME_S = 8.0
@@ -41,9 +43,9 @@ def plain_update(mean, covariance, fix_m, sigma_m):
     return mean + gain @ (fix_m - mean[4:6]), covariance - gain @ covariance[4:6]
 
 
-def coasting(mean, sigmas):
+def kinematic(mean, sigmas, **options):
     given = (dict(zip(STATES, values, strict=True)) for values in (sigmas, mean))
-    return Filter(Motion.KINEMATIC, 0, *given, ImuBuffer())
+    return Filter(Motion.KINEMATIC, 0, *given, ImuBuffer(), **options)
 
 
 def covariance_of(member):
@@ -54,14 +56,14 @@ def covariance_of(member):
 
 def test_the_turn_model_equals_a_plain_cubature_filter():
     mean, sigmas = np.array([0.2, 8, -3, 0.5, 10, 20, 5]), np.array([0.1, 2, 2, 1, 3, 3, 3])
-    member, covariance = coasting(mean, sigmas), np.diag(sigmas**2)
+    member, covariance = kinematic(mean, sigmas), np.diag(sigmas**2)
     rng, stamp_ns = np.random.default_rng(0), 0
     for step_ns in rng.integers(10**6, 2 * SECOND_NS, 12).tolist():
         stamp_ns += step_ns
         member.predict(stamp_ns)
         mean, covariance = plain_predict(mean, covariance, step_ns / 1e9)
         fix_m = mean[4:6] + rng.normal(0, 1.5, 2)
-        member.test(Reading.FIX_PLANE, tuple(fix_m), (1.5, 1.5))
+        member.test(Model(Quantity.POSITION_MAP, range(2)), tuple(fix_m), (1.5, 1.5))
         member.fuse()
         mean, covariance = plain_update(mean, covariance, fix_m, 1.5)
     np.testing.assert_allclose([member.mean(state) for state in STATES], mean, atol=1e-9)
@@ -72,7 +74,7 @@ def test_the_turn_model_equals_a_plain_cubature_filter():
 @pytest.mark.parametrize("rate_radps", [0.0, 1e-12, -1e-6, 1e-3, 0.7])
 def test_the_turn_is_exact_through_zero_and_for_any_step(rate_radps, dt):
     mean = [rate_radps, 10, 2, 0, 0, 0, 0]
-    member = coasting(mean, [1e-12] * 7)
+    member = kinematic(mean, [1e-12] * 7)
     member.predict(round(dt * 1e9))
     np.testing.assert_allclose(
         [member.mean(state) for state in STATES], coast(mean, dt), atol=1e-10
@@ -98,3 +100,66 @@ def test_a_perfect_imu_carries_a_tilted_body_round_a_circle(motion):
     )
     attitude = Rotation.from_quat(member.attitude_xyzw)
     assert (attitude * (Rotation.from_euler("z", angle) * tilt).inv()).magnitude() < 1e-9
+
+
+LEVER_M = (0.4, -0.3, 1.1)
+
+
+def turning_filter():
+    imu = ImuBuffer()
+    for k in range(101):
+        imu.push(k * SECOND_NS // 100, 0.05, -0.1, 0.3, 0.5, 1.0, 9.8)
+    sigmas = dict.fromkeys([*range(core.SKEW + 1), *range(core.ATTITUDE, core.POSITION + 3)], 0.1)
+    attitude = tuple(Rotation.from_euler("xyz", [0.2, -0.1, 2.0]).as_quat())
+    member = Filter(
+        Motion.STRAPDOWN, 0, sigmas, {core.VELOCITY: 3.0}, imu, attitude, keep_trail=True
+    )
+    member.predict(SECOND_NS // 2)
+    return member
+
+
+def test_the_compiled_position_model_equals_its_numpy_twin():
+    layout = Layout({"tag": [State("bias", "m", (0.5, 0.6, 0.7))]})
+    compiled = turning_filter()
+    layout.add_states("tag", [compiled])
+    plain, measured, noise = compiled.copy(), (2.0, 1.0, 0.5), (0.3, 0.3, 0.3)
+    model = Model(
+        Quantity.POSITION_MAP, range(3), lever_m=LEVER_M, offsets=[layout.first("tag", "bias")]
+    )
+    points = Points(plain, states_of(plain), layout.places["tag"], np.array(LEVER_M), (0, 0, 0, 1))
+    images = (points.position_m + points["bias"]).tobytes()
+    assert plain.test_images(images, measured, noise) == pytest.approx(
+        compiled.test(model, measured, noise)
+    )
+    plain.fuse(), compiled.fuse()
+    np.testing.assert_allclose(states_of(plain), states_of(compiled), atol=1e-9)
+
+
+def test_the_points_give_velocity_and_axes_of_a_mounted_sensor():
+    member, mount = turning_filter(), Rotation.from_euler("xyz", [0.5, 0.2, -1.0])
+    states = states_of(member).mean(axis=0, keepdims=True)
+    points = Points(member, states, {}, np.array(LEVER_M), mount.as_quat())
+    attitude = Rotation.from_quat(member.attitude_xyzw)
+    own_mps = [member.mean(core.VELOCITY + k) for k in range(3)]
+    np.testing.assert_allclose(points.rotation[0], (attitude * mount).as_matrix(), atol=1e-9)
+    np.testing.assert_allclose(
+        points.rate_radps[0], mount.inv().apply([0.05, -0.1, 0.3]), atol=1e-9
+    )
+    np.testing.assert_allclose(
+        points.velocity_mps[0], own_mps + attitude.apply(np.cross([0.05, -0.1, 0.3], LEVER_M))
+    )
+
+
+def test_a_state_that_is_added_and_never_measured_leaves_the_smoothed_past_alone():
+    tracks = []
+    for adds in (False, True):
+        member = kinematic([0, 1, 0, 0, 0, 0, 0], [1e-9, 1, 1, 1, 3, 3, 3], keep_trail=True)
+        for second in range(1, 6):
+            member.predict(second * SECOND_NS)
+            if adds and second == 3:
+                member.add_states({core.FIRST_DECLARED + 4: 2.0})
+            member.test(Model(Quantity.POSITION_MAP, range(2)), (2.0 * second, 1.0), (1.0, 1.0))
+            member.fuse()
+        first = core.SmoothTrack(member).filter_at(0)
+        tracks.append([(first.mean(state), first.sigma(state)) for state in STATES])
+    np.testing.assert_allclose(*tracks, atol=1e-7)

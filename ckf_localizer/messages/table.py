@@ -1,0 +1,80 @@
+"""Which message types feed which kind of sensor: for the node, the bag readers and the player."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..navigation.measurements import Measurement
+from ..navigation.sensors.sensor import Reading, Sensor
+from ..navigation.settings.declaration import SettingsError
+from ..navigation.settings.setup import Setup
+from . import cdr, inputs
+
+FIX = "sensor_msgs/msg/NavSatFix"
+IMU = "sensor_msgs/msg/Imu"
+TWIST = "geometry_msgs/msg/TwistStamped"
+TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
+ODOMETRY = "nav_msgs/msg/Odometry"
+
+
+@dataclass(frozen=True)
+class Row:
+    type: str
+    kind: str
+    convert: Callable[[Any], Measurement]
+    depth: int = 200  # of the node's queue: some seconds at the highest usual rate
+    read_cdr: Callable[[bytes], Measurement] | None = None  # the same as `convert`, but quicker
+
+
+class ConversionError(Exception):
+    """A user's `convert` has failed."""
+
+
+# The first row of a kind is the type in which it is played and written.
+TABLE = (
+    Row(FIX, "fix", inputs.fix),
+    Row(IMU, "imu", inputs.imu, depth=4000, read_cdr=cdr.read_imu),
+    Row(TWIST_WITH_COVARIANCE, "velocity", inputs.velocity),
+    Row(TWIST, "velocity", inputs.velocity),
+    Row(IMU, "heading", inputs.heading),
+    Row(ODOMETRY, "wheel", inputs.wheel, depth=400),
+    Row(TWIST, "wheel", inputs.wheel, depth=400),
+    Row(TWIST_WITH_COVARIANCE, "wheel", inputs.wheel, depth=400),
+)
+SENT_AS = {row.kind: row.type for row in reversed(TABLE)}
+
+
+def rows_for(setup: Setup) -> dict[str, Row]:
+    """By type. Their measurements bear the sensor's name."""
+    kind = setup.values["kind"]
+    rows = [row for row in TABLE if row.kind == kind]
+    if not rows:
+        package, _, name = setup.kind.message_type.replace("/msg/", "/").partition("/")
+        if not (package and name) or setup.kind.convert is Sensor.convert:
+            raise SettingsError(
+                f"{setup.name}.kind: to read a topic, {setup.kind.__name__} needs `convert` and a "
+                "`message_type` such as sensor_msgs/msg/Range"
+            )
+        rows = [Row(f"{package}/msg/{name}", setup.name, _guarded(setup.kind.convert))]
+    if setup.name != kind:
+        rows = [replace(row, convert=_naming(row.convert, setup.name)) for row in rows]
+    return {row.type: row for row in rows}
+
+
+def _naming(convert: Callable[[Any], Any], name: str) -> Callable[[Any], Measurement]:
+    return lambda message: replace(convert(message), sensor_name=name)
+
+
+def _guarded(convert: Callable[[Any], Any]) -> Callable[[Any], Reading]:
+    def guarded(message: Any) -> Reading:
+        try:
+            reading = convert(message)
+            if not isinstance(reading, Reading):
+                raise TypeError(f"it gave {type(reading).__name__}, not a Reading")
+            return replace(reading, stamp_ns=int(reading.stamp_ns), frame_id=str(reading.frame_id))
+        except Exception as error:  # a user's code must not stop the vehicle's position
+            raise ConversionError(f"{type(error).__name__}: {error}") from error
+
+    return guarded

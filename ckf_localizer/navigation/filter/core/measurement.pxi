@@ -1,0 +1,156 @@
+# The compiled measurement model: what a sensor would read at each cubature point.
+
+cpdef enum Quantity:
+    STATES = 0  # nothing but the model's `offsets`
+    POSITION_MAP = 1  # p + v·skew + C·l
+    VELOCITY_MAP = 2  # v + f·skew + C·(ω × l)
+    VELOCITY_BASE = 3  # Cᵀ·v + ω × l
+    GROUND_SPEED = 4  # v along the estimated course
+    YAW_ERROR = 5  # yaw of the direction l in the map, less that of the reference
+    ATTITUDE_ERROR = 6  # our attitude less the reference, in the terms of ATTITUDE
+    RATE_AT_REST = 7  # what the gyro reads: its bias and the Earth's rate
+
+cdef enum:
+    MAX_READING = 12
+    MAX_OFFSETS = 4
+
+MOST_VALUES = MAX_READING
+
+
+@cython.final
+cdef class Model:
+    """z = (1 + scale) · quantity + Σ offsets, on the `axes` that are measured.
+
+    C turns base axes into map axes, ω is the rate, f the specific force and l the lever arm from
+    the point that the filter follows. `scale`, `misalignment`, `pivot` and `offsets` name states:
+    an offset is the first of a vector's. For VELOCITY_BASE, `misalignment` is the first of two
+    angles, the sensor's pitch and yaw, and `pivot` how far the sensor is behind the end of l.
+    """
+
+    cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot
+    cdef int offsets[MAX_OFFSETS]
+    cdef Vec lever
+    cdef Quat reference
+    cdef double reference_yaw
+
+    def __init__(
+        self, int quantity, axes, *, lever_m=(0, 0, 0), offsets=(), int scale=-1,
+        int misalignment=-1, int pivot=-1, reference_xyzw=(0, 0, 0, 1), double reference_yaw_rad=0,
+    ):
+        cdef int k, first = axes.start, stop = axes.stop
+        self.size = self.offset_count = 0
+        if not (0 <= quantity <= RATE_AT_REST and 0 <= first < stop <= 3):
+            raise ValueError("a model measures one to three axes of a known quantity")
+        if len(offsets) > MAX_OFFSETS or max(scale, pivot, misalignment) >= SLOW_SIZE:
+            raise ValueError("the model names too many states, or one that does not exist")
+        for k in offsets:
+            if not 0 <= k <= FULL - stop:
+                raise ValueError(f"there is no state {k}")
+            self.offsets[self.offset_count] = k
+            self.offset_count += 1
+        self.lever.x, self.lever.y, self.lever.z = lever_m
+        self.reference.x, self.reference.y, self.reference.z, self.reference.w = reference_xyzw
+        self.quantity, self.reference_yaw = quantity, reference_yaw_rad
+        self.scale, self.misalignment, self.pivot = scale, misalignment, pivot
+        self.first_axis, self.size = first, stop - first
+
+
+cdef Vec shared_part(const Belief* belief, Model model) noexcept:
+    """What is the same for every point."""
+    cdef Vec v
+    if model.quantity == POSITION_MAP:
+        return rotate(belief.attitude, model.lever)
+    if model.quantity == VELOCITY_MAP:
+        return rotate(belief.attitude, cross(belief.rate, model.lever))
+    if model.quantity == VELOCITY_BASE:
+        return cross(belief.rate, model.lever)
+    if model.quantity == GROUND_SPEED:
+        v = load(belief.x + VELOCITY)
+        return times(vec(v.x, v.y, 0), 1 / fmax(hypot(v.x, v.y), 1e-9))
+    if model.quantity == YAW_ERROR:
+        v = rotate(belief.attitude, model.lever)
+        return vec(wrap_angle(atan2(v.y, v.x) - model.reference_yaw), 0, 0)
+    if model.quantity == ATTITUDE_ERROR:
+        return attitude_difference(belief.attitude, model.reference)
+    if model.quantity == RATE_AT_REST:
+        return rotate(inverse(belief.attitude), belief.earth_rate)
+    return vec(0, 0, 0)
+
+
+cdef inline Vec turned(const double* x, Vec v) noexcept:
+    if v.x == 0 and v.y == 0 and v.z == 0:
+        return v
+    return rotate(attitude_error(load(x + ATTITUDE)), v)
+
+
+cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept:
+    """Linear in yaw, so that turning yaw and velocity together shows nothing at any point."""
+    cdef Vec sideways = cross(vec(0, 0, x[ATTITUDE + 2]), load(belief.x + VELOCITY))
+    cdef Quat tilt = from_rotation_vector(vec(x[<int> ATTITUDE], x[ATTITUDE + 1], 0))
+    return rotate(inverse(compose(tilt, belief.attitude)), sub(load(x + VELOCITY), sideways))
+
+
+cdef void read(
+    const Belief* belief, Model model, Vec shared, const double* x, double* out
+) noexcept:
+    cdef Vec v = load(x + VELOCITY)
+    cdef double full[3]
+    cdef int j, k
+    if model.quantity == POSITION_MAP:
+        v = add(add_times(load(x + POSITION), v, x[<int> SKEW]), turned(x, shared))
+    elif model.quantity == VELOCITY_MAP:
+        v = add_times(v, vec(belief.force.x, belief.force.y, 0), x[<int> SKEW])
+        v = add(v, turned(x, shared))
+    elif model.quantity == VELOCITY_BASE:
+        v = add(velocity_in_base(belief, x), shared)
+        if model.misalignment >= 0:
+            v = add(v, cross(v, vec(0, x[model.misalignment], x[model.misalignment + 1])))
+        if model.pivot >= 0:
+            v.y -= belief.rate.z * x[model.pivot]
+    elif model.quantity == GROUND_SPEED:
+        v = vec(dot(v, shared), 0, 0)
+    elif model.quantity == YAW_ERROR:
+        v = vec(shared.x + x[ATTITUDE + 2], 0, 0)
+    elif model.quantity == ATTITUDE_ERROR:
+        v = add(shared, load(x + ATTITUDE))
+    elif model.quantity == RATE_AT_REST:
+        v = add(shared, load(x + GYRO_BIAS))
+    else:
+        v = shared
+    store(full, times(v, 1 + x[model.scale]) if model.scale >= 0 else v)
+    for k in range(model.size):
+        out[k] = full[model.first_axis + k]
+        for j in range(model.offset_count):
+            out[k] += x[model.offsets[j] + model.first_axis + k]
+
+
+cdef void read_points(const Belief* belief, Model model, double* images) noexcept:
+    """Rows j and n + j are the readings at the mean plus and minus √n times row j of the root."""
+    cdef int j, k, n = belief.n, m = model.size
+    cdef double spread = sqrt(n), deviation
+    cdef double plus[FULL]
+    cdef double minus[FULL]
+    cdef Vec shared = shared_part(belief, model)
+    memcpy(plus, belief.x, sizeof(plus))
+    memcpy(minus, belief.x, sizeof(minus))
+    for j in range(n - 1, -1, -1):  # each row reaches one state further than the one below it
+        for k in range(j, n):
+            deviation = spread * belief.root[j * n + k]
+            plus[belief.state[k]] = belief.x[belief.state[k]] + deviation
+            minus[belief.state[k]] = belief.x[belief.state[k]] - deviation
+        read(belief, model, shared, plus, images + j * m)
+        read(belief, model, shared, minus, images + (n + j) * m)
+
+
+cdef bytes cubature_points(const Belief* belief):
+    """The points themselves in that order, each in the full layout."""
+    cdef int j, k, n = belief.n
+    cdef double spread = sqrt(n)
+    cdef double points[2 * FULL * FULL]
+    for j in range(2 * n):
+        memcpy(points + j * FULL, belief.x, FULL * sizeof(double))
+    for j in range(n):
+        for k in range(j, n):
+            points[j * FULL + belief.state[k]] += spread * belief.root[j * n + k]
+            points[(n + j) * FULL + belief.state[k]] -= spread * belief.root[j * n + k]
+    return (<char*> points)[: 2 * n * FULL * sizeof(double)]

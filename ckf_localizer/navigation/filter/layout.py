@@ -1,0 +1,90 @@
+"""The state vector: the core's own states, and those that the sensors declare, by name."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ..frames.rotations import Numbers
+from ..settings.declaration import SettingsError
+from .core import FIRST_DECLARED, TURN_RATE, Filter
+
+MOST_DECLARED = TURN_RATE - FIRST_DECLARED
+
+
+@dataclass(frozen=True)
+class State:
+    """An error of a sensor, which the filter estimates: x' = −x / time_constant_s + walk · noise.
+
+    It starts at 0 ± `sigma`. With a tuple of sigmas it is a vector. `walk` is in `unit` per √s.
+    """
+
+    name: str
+    unit: str
+    sigma: float | Numbers
+    walk: float | Numbers = 0.0
+    time_constant_s: float = math.inf
+
+    def __post_init__(self) -> None:
+        sigmas, walks = self.sigmas, self.walks
+        if not (
+            len(sigmas) == len(walks) > 0
+            and all(0 < sigma < math.inf for sigma in sigmas)
+            and all(0 <= walk < math.inf for walk in walks)
+            and self.time_constant_s > 0
+        ):
+            raise ValueError(
+                f"the state {self.name} needs a positive sigma and time constant, and a walk of 0 "
+                "or more: one, or one for each sigma"
+            )
+
+    @property
+    def sigmas(self) -> Numbers:
+        return tuple(self.sigma) if isinstance(self.sigma, Sequence) else (self.sigma,)
+
+    @property
+    def walks(self) -> Numbers:
+        return (
+            tuple(self.walk) if isinstance(self.walk, Sequence) else (self.walk,) * len(self.sigmas)
+        )
+
+
+class Layout:
+    """A filter takes on a sensor's states at its first measurement, so an idle one is free."""
+
+    def __init__(self, declared: Mapping[str, Sequence[State]]) -> None:
+        self._declared = declared
+        self.places: dict[str, dict[str, range]] = {}  # by sensor, then by the state's name
+        end = FIRST_DECLARED
+        for sensor, states in declared.items():
+            self.places[sensor] = places = {}
+            for state in states:
+                if state.name in places:
+                    raise SettingsError(f"{sensor} declares the state {state.name} twice")
+                places[state.name] = range(end, end + len(state.sigmas))
+                end += len(state.sigmas)
+        if end > TURN_RATE:
+            shares = ", ".join(
+                f"{sensor} {sum(map(len, places.values()))}"
+                for sensor, places in self.places.items()
+                if places
+            )
+            raise SettingsError(
+                f"the sensors declare {end - FIRST_DECLARED} states, and the filter holds "
+                f"{MOST_DECLARED} at most ({shares}): leave a sensor out"
+            )
+
+    def first(self, sensor: str, state: str) -> int:
+        return self.places[sensor][state].start
+
+    def add_states(self, sensor: str, members: Sequence[Filter]) -> None:
+        """Unless these filters have them already."""
+        for state in self._declared[sensor]:
+            places = self.places[sensor][state.name]
+            if members[0].has(places.start):
+                return
+            for member in members:
+                member.add_states(dict(zip(places, state.sigmas, strict=True)))
+                for place, walk in zip(places, state.walks, strict=True):
+                    member.set_walk(place, walk, 1 / state.time_constant_s)

@@ -1,0 +1,61 @@
+"""What the sensors of speed share."""
+
+from __future__ import annotations
+
+import math
+
+from ..filter.bank import Bank
+from ..filter.context import Context
+from ..frames.rotations import Numbers
+from ..health.ledger import FUSED
+from .events import Event
+from .gate import Verdict
+from .sensor import Sensor
+
+MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
+UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
+MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
+
+
+class SpeedSensor(Sensor):
+    """A sensor that measures motion can drag the filter along, so the fixes keep it in check."""
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self.last: tuple[int, Numbers] | None = None
+        self.doubt = 1.0  # factor on its sigma
+        self.pullbacks = 0
+
+    def weigh_pullbacks(self, event: Event, pullbacks: int) -> float:
+        """Each time the track had to be pulled back to the fixes, this sensor counts for less."""
+        if pullbacks != self.pullbacks and self.last:
+            self.doubt *= 3
+            if self.doubt > MOST_DOUBT:
+                self.doubt = MOST_DOUBT / 2
+                self.drop(event, "pulling the track away from the fixes")
+        self.pullbacks = pullbacks
+        self.doubt = max(self.doubt * (1 - self.gate.period_s / DOUBT_TIME_S), 1.0)
+        return self.doubt * self.crowding()
+
+    def lag_sigma_mps(self, stamp_ns: int, values: Numbers) -> float:
+        """What an untold delay would make of the present acceleration."""
+        if self.last is None:
+            self.last = (stamp_ns, values)
+        last_ns, smooth = self.last
+        share = min((stamp_ns - last_ns) * 1e-9 / UNTOLD_DELAY_S, 1.0)
+        self.last = (
+            stamp_ns,
+            tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
+        )
+        return math.dist(smooth, values)
+
+    def conclude(
+        self, event: Event, verdict: Verdict, banks: list[Bank], weighs_levels: bool
+    ) -> str:
+        if verdict is Verdict.PASS:
+            for bank in banks:
+                bank.fuse(weight=float(weighs_levels or not bank.aligned))
+            return FUSED
+        if verdict is Verdict.OVERDUE:
+            self.drop(event, f"{math.hypot(*banks[0].members[0].residual):.1f} m/s")
+        return self.refusal(event)

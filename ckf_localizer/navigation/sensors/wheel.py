@@ -1,0 +1,128 @@
+"""Wheel speed: z = (1 + s) · x̂ᵀ·M·(Cᵀ·v + ω × l), in m/s.
+
+v is the IMU's velocity, C turns base axes into map axes, ω is the rate and l the lever arm from
+the IMU. M is the small turn to the direction of travel, and s the wheels' scale error. Without an
+attitude, z is the speed along the course.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ..filter.bank import Bank, states_model
+from ..filter.core import VELOCITY, Model, Quantity
+from ..filter.hypotheses import Hypotheses
+from ..filter.layout import State
+from ..frames import rotations
+from ..frames.rotations import Triple
+from ..settings.declaration import setting
+from .constraints import VEHICLE
+from .events import Event
+from .speed import LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+
+
+@dataclass(slots=True)
+class WheelSpeed:
+    """Speed along the x axis of `frame_id`; negative when reversing."""
+
+    sensor: ClassVar[str] = "wheel"
+    stamp_ns: int
+    forward_mps: float
+    variance: float = 0.0  # (m/s)²; 0 if unknown
+    frame_id: str = ""
+    sensor_name: str = ""  # of a named sensor; empty for the usual one
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheelSettings:
+    # fmt: off
+    topics_wheel: str = setting(
+        "topics.wheel", "wheel/odometry", "Topic of the wheel odometry, or none.")
+    wheel_delay: float = setting(
+        "wheel.delay", 0.0, "How long before its stamp a wheel speed was true.",
+        unit="s", limits=(-2.5, 2.5))
+    wheel_sigma: float = setting(
+        "wheel.sigma", 0.1, "Error of a wheel speed that states none.",
+        unit="m/s", limits=(1e-3, 100.0), live=True)
+    # fmt: on
+
+
+@dataclass(slots=True)
+class WheelEvent(Event):
+    forward_mps: float
+    sigma_mps: float
+    lever_base_m: Triple  # from the IMU
+
+
+class Wheel(SpeedSensor):
+    measurement = WheelSpeed
+    usual_parameters: ClassVar = {
+        "topic": "topics.wheel",
+        "delay": "wheel.delay",
+        "sigma": "wheel.sigma",
+    }
+    states = (State("scale", "1", sigma=0.03, walk=3e-4),)
+    remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
+
+    def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
+        mountings = self.context.mountings
+        ahead = rotations.rotate(mountings.mounts[self.name].rotation, (1, 0, 0))[0]
+        if not (abs(item.forward_mps) < MOST_SPEED_MPS and abs(ahead) > 0.9):
+            return "invalid"
+        if item.variance > 0:
+            sigma_mps = max(math.sqrt(item.variance), LEAST_SIGMA_MPS)
+        else:
+            sigma_mps = self.default_sigma("sigma", stamp_ns)
+        if sigma_mps >= USELESS_SIGMA_MPS:
+            return "huge_covariance"
+        forward_mps = math.copysign(1, ahead) * item.forward_mps
+        return WheelEvent(
+            self.name, stamp_ns, forward_mps, sigma_mps, mountings.from_imu_m(self.name)
+        )
+
+    def fuse(self, hypotheses: Hypotheses, event: WheelEvent) -> str:
+        forward_mps = event.forward_mps
+        hypotheses.forward_mps, hypotheses.forward_ns = forward_mps, event.stamp_ns
+        if abs(forward_mps) > 0.02 + 2 * event.sigma_mps:
+            hypotheses.moving_ns = event.stamp_ns
+        doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
+        lag_mps = self.lag_sigma_mps(event.stamp_ns, (forward_mps,))
+        slip_mps = self.context.vehicle.wheel_slip * forward_mps
+        sigma_mps = math.hypot(event.sigma_mps, lag_mps, slip_mps) * doubt
+        banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
+        if not banks or banks[0] is not hypotheses.active[0]:
+            return "no_direction"
+        distances = [
+            self._test(bank, bank is hypotheses.kinematic, event, sigma_mps) for bank in banks
+        ]
+        verdict = self.judge(event, banks[0], distances[0], (forward_mps,))
+        return self.conclude(event, verdict, banks, weighs_levels=False)
+
+    def _test(self, bank: Bank, is_kinematic: bool, event: WheelEvent, sigma_mps: float) -> float:
+        self.add_states(bank)
+        scale = self.state("scale")
+        if not is_kinematic:
+            model = Model(
+                Quantity.VELOCITY_BASE,
+                range(1),
+                lever_m=event.lever_base_m,
+                scale=scale,
+                misalignment=self.context.layout.first(VEHICLE, "misalignment"),
+            )
+            return bank.test(model, (event.forward_mps,), (sigma_mps,))
+        if event.forward_mps:
+            model = Model(Quantity.GROUND_SPEED, range(1), scale=scale)
+            return bank.test(model, (abs(event.forward_mps),), (2 * sigma_mps,))
+        return bank.test(states_model(VELOCITY, 2), (0.0, 0.0), (2 * sigma_mps,) * 2)
+
+    def _suits(self, hypotheses: Hypotheses, bank: Bank, forward_mps: float) -> bool:
+        """Without an attitude, a speed says something only once the course is known."""
+        if bank is not hypotheses.kinematic:
+            return True
+        speed_mps, sigma_mps = bank.members[0].speed
+        going_on = self.gate.agreed_since_ns and not self.gate.refused_since_ns
+        return not forward_mps or speed_mps > (
+            0.5 * abs(forward_mps) if going_on else 2 * sigma_mps
+        )
