@@ -85,12 +85,15 @@ class Estimator(Rewindable):
         if bank is hypotheses.kinematic:
             is_fresh = stamp_ns - hypotheses.forward_ns < 10**9
             course.follow(leader, hypotheses.forward_mps if is_fresh else None)
-            self.view, self.uses_imu = course.view(stamp_ns), self.imu.is_starting(hypotheses)
+            self.view, self.uses_imu = (
+                course.view(stamp_ns, hypotheses.doubt_m),
+                self.imu.is_starting(hypotheses),
+            )
             self.status = "aligning" if self.uses_imu else "fixes_only"
         else:
             if bank.aligned or len(bank.members) == 1:
                 course.remember(stamp_ns, leader)
-            self.view = View(self.context.mountings.imu_to_base_m)
+            self.view = View(self.context.mountings.imu_to_base_m, doubt_m=hypotheses.doubt_m)
             self.status, self.uses_imu = "ok" if bank.aligned else "aligning", True
         if hypotheses.lacks_fixes(stamp_ns):
             self.status = "dead_reckoning"

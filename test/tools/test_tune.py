@@ -111,6 +111,6 @@ def test_the_file_loads_in_the_node_as_it_is(tmp_path, ros):
     node = ros.create_node("ckf_localizer", namespace="robot", cli_args=words)
     try:
         assert declare(node) == settings != Settings()
-        assert list(unused(node, [file])) == []
+        assert list(unused(node, settings, [file])) == []
     finally:
         node.destroy_node()

@@ -64,7 +64,7 @@ class Course(Rewindable):
             if not wheel_mps and speed_mps < vehicle.reverse_mps:
                 self.variance += REVERSING_SHARE * math.pi**2
 
-    def view(self, stamp_ns: int) -> View:
+    def view(self, stamp_ns: int, doubt_m: Vector = rotations.ZERO) -> View:
         """For `mixed_estimate`. Roll and pitch are not known, and given as level."""
         yaw_rad, variance = self.yaw_rad, self.variance
         if self.known and (aged := self._aged_sigma_rad(self.known, stamp_ns) ** 2) < variance:
@@ -78,6 +78,7 @@ class Course(Rewindable):
             tilt_variance=tilt_sigma_rad**2,
             yaw_variance=variance,
             rate_variance=rate_variance,
+            doubt_m=doubt_m,
         )
 
     def in_map(self, lever_base_m: Vector, stamp_ns: int) -> tuple[Triple, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..frames.rotations import Triple
+from ..frames.rotations import Numbers, Triple
 from .bank import Bank
 from .context import Rewindable
 from .core import POSITION, TURN_RATE, VELOCITY, Filter
@@ -29,9 +29,12 @@ class Hypotheses(Rewindable):
         self.course = Course(models.context)
         self.fix_period_s = 1.0
         self.fixed_until_ns = 0  # after this, the fixes count as absent
+        self.fixed_by = ""  # the receiver whose fix was fused last
         self.pullbacks = 0  # how often the track had to be pulled back to the fixes
         self.imu_contradictions = 0  # fixes that came while the IMU was not trusted
         self.forward_mps, self.forward_ns = 0.0, 0  # the last measured speed ahead, with its sign
+        self.standing_ns = 0  # when it was last known to stand
+        self.doubt_m: Numbers = (0.0, 0.0, 0.0)  # one sigma towards where refused fixes are
         self.moving_ns = 0  # when a sensor last measured motion
         self.active = [kinematic]  # those that take the present event; the first gives the output
 
@@ -70,6 +73,18 @@ class Hypotheses(Rewindable):
         if bank is self.kinematic:
             return self.course.in_map(mountings.from_antenna_m(sensor), stamp_ns)
         return mountings.from_imu_m(sensor), 0.0
+
+    def is_standing(self, stamp_ns: int) -> bool:
+        return stamp_ns - self.standing_ns < 500_000_000
+
+    def note_fix(self, receiver: str, stamp_ns: int, period_s: float) -> None:
+        """Of a fused one. The wait allows for the latency of the fixes, which is not known here."""
+        until_ns = stamp_ns + round(max(3.0, 3 * period_s) * 1e9)
+        self.fixed_until_ns, self.fixed_by = max(self.fixed_until_ns, until_ns), receiver
+
+    def is_borne_out(self, except_by: str, stamp_ns: int) -> bool:
+        """Whether another receiver's fixes are being fused."""
+        return self.fixed_by != except_by and not self.lacks_fixes(stamp_ns)
 
     def lacks_fixes(self, stamp_ns: int) -> bool:
         return stamp_ns > self.fixed_until_ns

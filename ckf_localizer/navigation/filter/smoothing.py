@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from ..frames.estimate import Estimate
 from ..frames.map_frame import MapFrame
+from ..frames.rotations import Numbers
 from .bank import ALIGNED_SIGMA_RAD
 from .core import YAW, SmoothTrack, View
 from .course import Course
@@ -20,12 +21,14 @@ class Stretch:
         self._stamps_ns = array("q")
         self._statuses: list[str] = []
         self._is_kinematic = array("b")
+        self._doubts_m: list[Numbers] = []  # hindsight may settle a doubt, but that is not known
         self._told: dict[int, tuple[int, float, float]] = {}  # yaws that no filter holds
 
     def note(self, stamp_ns: int, status: str, hypotheses: Hypotheses) -> None:
         is_kinematic = hypotheses.active[0] is hypotheses.kinematic
         self._stamps_ns.append(stamp_ns)
         self._statuses.append(status)
+        self._doubts_m.append(hypotheses.doubt_m)
         self._is_kinematic.append(is_kinematic)
         if is_kinematic and hypotheses.course.known:
             self._told[stamp_ns] = hypotheses.course.known
@@ -53,14 +56,16 @@ class Stretch:
             return
         kinematic = SmoothTrack(self._kinematic)
         driven = [] if self._distrusted else [SmoothTrack(last) for last in self._driven]
-        for stamp_ns, status, is_kinematic in zip(
-            self._stamps_ns, self._statuses, self._is_kinematic, strict=True
+        for stamp_ns, status, is_kinematic, doubt_m in zip(
+            self._stamps_ns, self._statuses, self._is_kinematic, self._doubts_m, strict=True
         ):
             while len(driven) > 1 and driven[1].start_ns <= stamp_ns:
                 del driven[0]
             if driven and not is_kinematic and driven[0].start_ns <= stamp_ns:
                 extra = self._yaw_variance if len(driven) == 1 else 0.0
-                packed = driven[0].estimate(stamp_ns, View(self._lever_m, yaw_variance=extra))
+                packed = driven[0].estimate(
+                    stamp_ns, View(self._lever_m, yaw_variance=extra, doubt_m=doubt_m)
+                )
                 if status != "dead_reckoning":
                     known = (
                         not extra and driven[0].filter_at(stamp_ns).sigma(YAW) < ALIGNED_SIGMA_RAD
@@ -69,7 +74,7 @@ class Stretch:
             else:
                 self._course.known = self._told.get(stamp_ns)
                 self._course.follow(kinematic.filter_at(stamp_ns), None)
-                packed = kinematic.estimate(stamp_ns, self._course.view(stamp_ns))
+                packed = kinematic.estimate(stamp_ns, self._course.view(stamp_ns, doubt_m))
                 status = status if is_kinematic or status == "dead_reckoning" else "fixes_only"
             if packed:
                 yield Estimate(stamp_ns, status, packed, self._map_frame)

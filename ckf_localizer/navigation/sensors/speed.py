@@ -6,7 +6,10 @@ import math
 
 from ..filter.bank import Bank
 from ..filter.context import Context
-from ..frames.rotations import Numbers
+from ..filter.core import ACCEL_BIAS, Filter
+from ..filter.layout import State
+from ..frames import rotations
+from ..frames.rotations import Numbers, Triple
 from ..health.ledger import FUSED
 from .events import Event
 from .gate import Verdict
@@ -14,6 +17,10 @@ from .sensor import Sensor
 
 MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
 UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
+LAG_LEFT = 0.25  # of the error that such a lag makes, once the delay is a state
+SCATTER_TIME_S = 2.0
+LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
+DELAY = State("delay", "s", sigma=0.3, walk=3e-4)
 MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
 
 
@@ -25,6 +32,8 @@ class SpeedSensor(Sensor):
         self.last: tuple[int, Numbers] | None = None
         self.doubt = 1.0  # factor on its sigma
         self.pullbacks = 0
+        self.residual: Numbers = ()
+        self.scatter_m2 = 0.0  # of its innovations from one to the next, in (m/s)²
 
     def weigh_pullbacks(self, event: Event, pullbacks: int) -> float:
         """Each time the track had to be pulled back to the fixes, this sensor counts for less."""
@@ -48,6 +57,30 @@ class SpeedSensor(Sensor):
             tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
         )
         return math.dist(smooth, values)
+
+    def acceleration_base(self, leader: Filter) -> Triple:
+        """The mean over this sensor's delay, so that speed − delay × it is the speed as it was."""
+        span_ns = round(max(leader.mean(self.state("delay")), LEAST_SPAN_S) * 1e9)
+        mean = self.context.imu.mean(leader.stamp_ns - span_ns, leader.stamp_ns)
+        if mean is None:
+            return rotations.ZERO
+        x, y, z = rotations.rotate(
+            rotations.inverse(leader.attitude_xyzw), (0.0, 0.0, self.context.site.gravity_mps2)
+        )
+        return (
+            mean[3] - x - leader.mean(ACCEL_BIAS),
+            mean[4] - y - leader.mean(ACCEL_BIAS + 1),
+            mean[5] - z - leader.mean(ACCEL_BIAS + 2),
+        )
+
+    def learn_scatter(self, residual: Numbers, sigma_mps: float) -> None:
+        """From differences, so that a steady disagreement is never taken for noise."""
+        last, self.residual = self.residual, residual
+        if len(last) == len(residual):
+            sample = min(math.dist(last, residual) ** 2 / (2 * len(last)), 9 * sigma_mps**2)
+            self.scatter_m2 += min(self.gate.period_s / SCATTER_TIME_S, 0.2) * (
+                sample - self.scatter_m2
+            )
 
     def conclude(
         self, event: Event, verdict: Verdict, banks: list[Bank], weighs_levels: bool

@@ -1,8 +1,8 @@
-"""Wheel speed: z = (1 + s) · x̂ᵀ·M·(Cᵀ·v + ω × l), in m/s.
+"""Wheel speed: z = (1 + s) · x̂ᵀ·M·(Cᵀ·v + ω × l − δ·a), in m/s.
 
 v is the IMU's velocity, C turns base axes into map axes, ω is the rate and l the lever arm from
-the IMU. M is the small turn to the direction of travel, and s the wheels' scale error. Without an
-attitude, z is the speed along the course.
+the IMU. M is the small turn to the direction of travel, and s the wheels' scale error. δ is their
+untold delay (s) and a the acceleration. Without an attitude, z is the speed along the course.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from ..frames.rotations import Triple
 from ..settings.declaration import setting
 from .constraints import VEHICLE
 from .events import Event
-from .speed import LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from .speed import DELAY, LAG_LEFT, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
 
 
 @dataclass(slots=True)
@@ -63,7 +63,7 @@ class Wheel(SpeedSensor):
         "delay": "wheel.delay",
         "sigma": "wheel.sigma",
     }
-    states = (State("scale", "1", sigma=0.03, walk=3e-4),)
+    states = (State("scale", "1", sigma=0.03, walk=3e-4), DELAY)
     remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
 
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
@@ -90,12 +90,19 @@ class Wheel(SpeedSensor):
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
         lag_mps = self.lag_sigma_mps(event.stamp_ns, (forward_mps,))
         slip_mps = self.context.vehicle.wheel_slip * forward_mps
-        sigma_mps = math.hypot(event.sigma_mps, lag_mps, slip_mps) * doubt
+        sigma_mps = math.hypot(event.sigma_mps, LAG_LEFT * lag_mps, slip_mps) * doubt
+        lagging_mps = math.hypot(sigma_mps, lag_mps * doubt)
         banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
         if not banks or banks[0] is not hypotheses.active[0]:
             return "no_direction"
         distances = [
-            self._test(bank, bank is hypotheses.kinematic, event, sigma_mps) for bank in banks
+            self._test(
+                bank,
+                bank is hypotheses.kinematic,
+                event,
+                lagging_mps if bank is hypotheses.kinematic else sigma_mps,
+            )
+            for bank in banks
         ]
         verdict = self.judge(event, banks[0], distances[0], (forward_mps,))
         return self.conclude(event, verdict, banks, weighs_levels=False)
@@ -109,6 +116,8 @@ class Wheel(SpeedSensor):
                 range(1),
                 lever_m=event.lever_base_m,
                 scale=scale,
+                delay=self.state("delay"),
+                rate=self.acceleration_base(bank.members[0]),
                 misalignment=self.context.layout.first(VEHICLE, "misalignment"),
             )
             return bank.test(model, (event.forward_mps,), (sigma_mps,))

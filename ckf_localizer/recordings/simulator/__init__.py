@@ -10,6 +10,7 @@ from . import motions
 from .motions import Leg, Route
 from .scenario import Errors, Scenario
 from .sensors import DualAntenna, Gnss, Imu, Velocity, Wheel
+from .town import TownGnss
 from .truth import Truth
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Leg",
     "Route",
     "Scenario",
+    "TownGnss",
     "Truth",
     "Velocity",
     "Wheel",

@@ -168,32 +168,38 @@ class Gnss(Sensor):
     def _switch_on(self, rng: RandomState) -> Array:
         return rng.standard_normal(3)
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
+    @property
+    def _stated_sigma_m(self) -> float:
+        stated_m = self.stated_sigma_m
+        return math.hypot(self.drift_m, self.white_m) if stated_m is None else stated_m
+
+    def _measure(self, batch: _Batch) -> Iterable[Fix]:
+        sigmas_m = np.full(len(batch.t_s), self._stated_sigma_m)
+        return self._fixes(batch, self._error_m(batch), sigmas_m, self.status)
+
+    def _error_m(self, batch: _Batch) -> Array:
         keep = math.exp(-1 / (self.rate_hz * self.drift_time_s))
         drift = math.sqrt(1 - keep**2) * batch.noise(3)
         drift[0] += keep * batch.memory
         for k in range(1, len(drift)):
             drift[k] += keep * drift[k - 1]
         batch.memory[:] = drift[-1]
-        error_m = (self.drift_m * drift + self.white_m * batch.noise(3)) * _HEIGHT_IS_WORSE
+        return (self.drift_m * drift + self.white_m * batch.noise(3)) * _HEIGHT_IS_WORSE
+
+    def _fixes(self, batch: _Batch, error_m: Array, sigmas_m: Array, status: int) -> Iterator[Fix]:
         places = batch.world.displaced(batch.world.truth(batch.t_s, batch.antenna_m), error_m)
-        sigma_m = self.stated_sigma_m
-        if sigma_m is None:
-            sigma_m = math.hypot(self.drift_m, self.white_m)
-        covariance = tuple(np.diag((sigma_m * _HEIGHT_IS_WORSE) ** 2).ravel().tolist())
+        covariances = {
+            sigma_m: tuple(np.diag((sigma_m * _HEIGHT_IS_WORSE) ** 2).ravel().tolist())
+            if sigma_m
+            else None
+            for sigma_m in set(sigmas_m.tolist())
+        }
         frame = self.mounting.child if self.mounting else BASE_FRAME
         return (
-            Fix(
-                stamp_ns,
-                lat,
-                lon,
-                height_m,
-                covariance if sigma_m else None,
-                self.status,
-                frame,
-                self.name,
+            Fix(stamp_ns, lat, lon, height_m, covariances[sigma_m], status, frame, self.name)
+            for stamp_ns, (lat, lon, height_m), sigma_m in zip(
+                batch.stamps_ns, places.tolist(), sigmas_m.tolist(), strict=True
             )
-            for stamp_ns, (lat, lon, height_m) in zip(batch.stamps_ns, places.tolist(), strict=True)
         )
 
 

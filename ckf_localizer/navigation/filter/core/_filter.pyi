@@ -47,6 +47,8 @@ class Model:
         pivot: int = ...,
         reference_xyzw: Sequence[float] = ...,
         reference_yaw_rad: float = ...,
+        delay: int = ...,
+        rate: Sequence[float] = ...,
     ) -> None: ...
 
 class View:
@@ -62,6 +64,7 @@ class View:
         tilt_variance: float = ...,
         yaw_variance: float = ...,
         rate_variance: float = ...,
+        doubt_m: Sequence[float] = ...,
     ) -> None: ...
 
 class ImuBuffer:

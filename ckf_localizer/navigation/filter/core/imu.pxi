@@ -4,6 +4,8 @@ cdef double VIBRATION_TIME_S = 1.0
 cdef double ACTIVITY_TIME_S = 3.0
 cdef double RATE_TIME_S = 0.1
 cdef double GAP_S = 0.15  # between samples this far apart, the motion is guessed
+cdef double LEAST_RANGE_MPS2 = 19.0  # no accelerometer clips below 2 g
+cdef double CLIPPED_TIME_S = 1.0  # for about this long, what is clipped off stays the same
 cdef Py_ssize_t MAX_RATE_HZ = 5000
 
 
@@ -185,6 +187,11 @@ cdef void extend_increment(Increment* total, const Belief* belief, ImuBuffer imu
         i += 1
 
 
+cdef inline double clipped(double before, double after) noexcept:
+    """The square of a force that stands at the end of the sensor's range; else 0."""
+    return after * after if before == after and fabs(after) > LEAST_RANGE_MPS2 else 0
+
+
 cdef void integrate_between(
     Increment* total, const Belief* belief, const Sample* left, const Sample* right, int64_t stop_ns
 ) noexcept:
@@ -220,6 +227,11 @@ cdef void integrate_between(
         gyro_step = add_times(each_times(gyro_step, gyro_step), left.gyro_activity, spacing)
         total.gap_angle_variance = add_times(total.gap_angle_variance, gyro_step, spacing * dt / 12)
         total.gap_velocity_variance += (dot(accel_step, accel_step) + spacing) * spacing * dt / 12
+    if spacing:  # what was clipped off may be as much again
+        total.gap_velocity_variance += CLIPPED_TIME_S * dt * (
+            clipped(left.accel.x, right.accel.x) + clipped(left.accel.y, right.accel.y)
+            + clipped(left.accel.z, right.accel.z)
+        )
     total.duration_s += dt
     total.end_ns = stop_ns
 

@@ -19,29 +19,31 @@ MOST_VALUES = MAX_READING
 
 @cython.final
 cdef class Model:
-    """z = (1 + scale) · quantity + Σ offsets, on the `axes` that are measured.
+    """z = (1 + scale) · quantity − delay · rate + Σ offsets, on the `axes` that are measured.
 
     C turns base axes into map axes, ω is the rate, f the specific force and l the lever arm from
-    the point that the filter follows. `scale`, `misalignment`, `pivot` and `offsets` name states:
-    an offset is the first of a vector's. For VELOCITY_BASE, `misalignment` is the first of two
-    angles, the sensor's pitch and yaw, and `pivot` how far the sensor is behind the end of l.
+    the point that the filter follows. `rate` is the quantity's rate of change. `scale`, `delay`,
+    `misalignment`, `pivot` and `offsets` name states: an offset is the first of a vector's. For
+    VELOCITY_BASE, `misalignment` is the first of two angles, the sensor's pitch and yaw, and
+    `pivot` how far the sensor is behind the end of l.
     """
 
-    cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot
+    cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot, delay
     cdef int offsets[MAX_OFFSETS]
-    cdef Vec lever
+    cdef Vec lever, rate
     cdef Quat reference
     cdef double reference_yaw
 
     def __init__(
         self, int quantity, axes, *, lever_m=(0, 0, 0), offsets=(), int scale=-1,
         int misalignment=-1, int pivot=-1, reference_xyzw=(0, 0, 0, 1), double reference_yaw_rad=0,
+        int delay=-1, rate=(0, 0, 0),
     ):
         cdef int k, first = axes.start, stop = axes.stop
         self.size = self.offset_count = 0
         if not (0 <= quantity <= RATE_AT_REST and 0 <= first < stop <= 3):
             raise ValueError("a model measures one to three axes of a known quantity")
-        if len(offsets) > MAX_OFFSETS or max(scale, pivot, misalignment) >= SLOW_SIZE:
+        if len(offsets) > MAX_OFFSETS or max(scale, pivot, misalignment, delay) >= SLOW_SIZE:
             raise ValueError("the model names too many states, or one that does not exist")
         for k in offsets:
             if not 0 <= k <= FULL - stop:
@@ -52,6 +54,8 @@ cdef class Model:
         self.reference.x, self.reference.y, self.reference.z, self.reference.w = reference_xyzw
         self.quantity, self.reference_yaw = quantity, reference_yaw_rad
         self.scale, self.misalignment, self.pivot = scale, misalignment, pivot
+        self.delay = delay
+        self.rate.x, self.rate.y, self.rate.z = rate
         self.first_axis, self.size = first, stop - first
 
 
@@ -117,6 +121,8 @@ cdef void read(
         v = add(shared, load(x + GYRO_BIAS))
     else:
         v = shared
+    if model.delay >= 0:
+        v = add_times(v, model.rate, -x[model.delay])
     store(full, times(v, 1 + x[model.scale]) if model.scale >= 0 else v)
     for k in range(model.size):
         out[k] = full[model.first_axis + k]

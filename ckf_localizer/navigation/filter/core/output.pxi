@@ -11,6 +11,8 @@ cdef enum:
     OUT_VELOCITY_MAP_VARIANCE = 88
     OUT_SIZE = 91
 
+cdef double USUAL_SKEW_S = 0.05
+
 cdef enum:  # columns of the short root that `describe` works from
     BRIEF_POSITION = 0
     BRIEF_VELOCITY = 3
@@ -24,17 +26,19 @@ cdef class View:
     """What the filter's own states do not say about base_link.
 
     `lever_m` leads there from the point that the filter follows, in base axes. `yaw_rad` serves a
-    filter without attitude. The variances are added to the filter's own.
+    filter without attitude. The variances are added to the filter's own, and so is `doubt_m`: one
+    sigma of a further error in the plane, along that vector, and one in height.
     """
 
-    cdef Vec lever
+    cdef Vec lever, doubt
     cdef readonly double yaw, tilt_variance, yaw_variance, rate_variance
 
     def __init__(
         self, lever_m, *, double yaw_rad=0, double tilt_variance=0, double yaw_variance=0,
-        double rate_variance=1e-8,
+        double rate_variance=1e-8, doubt_m=(0, 0, 0),
     ):
         self.lever.x, self.lever.y, self.lever.z = lever_m
+        self.doubt.x, self.doubt.y, self.doubt.z = doubt_m
         self.yaw, self.tilt_variance = yaw_rad, tilt_variance
         self.yaw_variance, self.rate_variance = yaw_variance, rate_variance
 
@@ -63,6 +67,13 @@ cdef inline void add_unknown_turn(double* covariance, Vec v, double yaw_variance
     add_outer(covariance, times(vec(v.x, v.y, 0), seen), vec(0, 0, 0))
 
 
+cdef inline double skew_share(const Belief* belief) noexcept:
+    """How much of the skew the output follows. It is given on the fixes' clock, except that fixes
+    which are later than two clocks usually differ were stamped on arrival."""
+    cdef double delay = -belief.x[<int> SKEW]
+    return USUAL_SKEW_S / delay if delay > USUAL_SKEW_S else 1
+
+
 cdef void abridge(const Belief* belief, double* brief) noexcept:
     """The root of just the errors that show in the output; many estimates then share it."""
     cdef int j
@@ -70,14 +81,15 @@ cdef void abridge(const Belief* belief, double* brief) noexcept:
     cdef double stack[FULL * BRIEF_SIZE]
     cdef double* row
     cdef Vec speed
+    cdef double share = skew_share(belief)
     memset(error, 0, sizeof(error))
     memset(stack, 0, sizeof(stack))
     for j in range(belief.n):
         scatter(belief, j, error)
         row, speed = stack + j * BRIEF_SIZE, load(error + VELOCITY)
         store(row + BRIEF_POSITION, add_times(
-            add_times(load(error + POSITION), speed, belief.x[<int> SKEW]),
-            load(belief.x + VELOCITY), error[<int> SKEW],
+            add_times(load(error + POSITION), speed, share * belief.x[<int> SKEW]),
+            load(belief.x + VELOCITY), share * error[<int> SKEW],
         ))
         store(row + BRIEF_VELOCITY, speed)
         store(row + BRIEF_ATTITUDE, load(error + ATTITUDE))
@@ -115,8 +127,8 @@ cdef void describe(
     cdef double* pose = out + OUT_POSE_COVARIANCE
     cdef double* twist = out + OUT_TWIST_COVARIANCE
     memset(out, 0, OUT_SIZE * sizeof(double))
-    # Position is given on the fixes' clock, whatever the IMU's stamps say.
-    store(out + OUT_POSITION, add_times(add(load(x + POSITION), lever), own, x[<int> SKEW]))
+    cdef double skew = skew_share(belief) * x[<int> SKEW]
+    store(out + OUT_POSITION, add_times(add(load(x + POSITION), lever), own, skew))
     (<Quat*> (out + OUT_ORIENTATION))[0] = normalised(attitude)
     store(out + OUT_VELOCITY_BASE, velocity_base)
     store(out + OUT_RATE, rate)
@@ -148,6 +160,8 @@ cdef void describe(
     add_diagonal(pose + 21, vec(view.tilt_variance, view.tilt_variance, view.yaw_variance))
     add_diagonal(twist, vec(noise, noise, noise + view.tilt_variance * dot(velocity, velocity)))
     add_diagonal(twist + 21, vec(rate_variance, rate_variance, rate_variance))
+    pose[1] += view.doubt.x * view.doubt.y
+    add_diagonal(pose, each_times(view.doubt, view.doubt))
     if view.yaw_variance > 0:
         add_unknown_turn(pose, lever, view.yaw_variance)
         add_unknown_turn(twist, velocity_base, view.yaw_variance)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import struct
 from dataclasses import dataclass
 from typing import ClassVar
 
 from ...frames import rotations
+from ...frames.map_frame import EARTH_RADIUS_M
 from ...frames.rotations import Numbers, Vector
 from ...frames.site import Site
 from ...health.findings import declare, finding
@@ -17,6 +19,7 @@ from ..sensor import Sensor
 
 USELESS_SIGMA_M, LEAST_SIGMA_M = 1000.0, 0.005
 NAMED_AFTER = 5  # refusals in a row
+_SINGLES = struct.Struct("2f")
 ROUND = (1.0, 0.0, 0.0, 1.0)
 
 # fmt: off
@@ -45,6 +48,11 @@ declare(
     "Fixes state a horizontal error of a kilometre or more, and are refused.",
     "Wait for satellites, or correct the driver's covariance.",
     sensor="fix")
+declare(
+    "rounded_fix", "warning",
+    "Latitude and longitude have been rounded to 32 bits, in steps of {0:.2f} m; the fixes are "
+    "weighted by that.",
+    "Keep them as 64-bit floats in the driver and in every bridge.", sensor="fix")
 declare(
     "no_height", "warning",
     "Fixes carry no usable height, so z is only carried along and its variance grows.",
@@ -108,6 +116,7 @@ class Part:
     values_m: Numbers
     sigma_m: float  # stated: RMS over the usable axes
     shape: Numbers  # root of the stated covariance over `sigma_m`, row-major
+    rounding_m: float = 0.0  # the part of `sigma_m` that is the coordinates' own rounding
 
 
 @dataclass(slots=True)
@@ -160,6 +169,8 @@ class FixScreen:
             plane = Part(
                 position_m[:2], self._receiver.default_sigma("default_sigma", stamp_ns), ROUND
             )
+        if rounding_m2 := _rounding_m2(fix):
+            plane = self._rounded(plane, rounding_m2, stamp_ns, site)
         up_m = max(scale * math.sqrt(up), LEAST_SIGMA_M) if up > 0 else 2 * plane.sigma_m
         height = None
         if fix.has_height and up_m < USELESS_SIGMA_M:
@@ -173,11 +184,36 @@ class FixScreen:
                 self._ledger.report(finding("no_height", self._name, stamp_ns))
         return FixEvent(self._name, stamp_ns, plane, height, site, fix.status)
 
+    def _rounded(self, plane: Part, rounding_m2: Numbers, stamp_ns: int, site: Site) -> Part:
+        east, north = (plane.sigma_m**2 + each for each in rounding_m2)
+        rounded = _plane(plane.values_m, east, 0.0, north, 1.0, site)
+        rounded.rounding_m = math.sqrt(sum(rounding_m2) / 2)
+        if rounded.rounding_m > plane.sigma_m / 2 and not self._ledger.is_active(
+            "rounded_fix", self._name
+        ):
+            step_m = math.sqrt(12 * max(rounding_m2))
+            self._ledger.report(finding("rounded_fix", self._name, stamp_ns, step_m))
+        return rounded
+
     def refuse(self, code: str, stamp_ns: int, *values: object) -> str:
         self._refused += 1
         if self._refused >= NAMED_AFTER and not self._ledger.is_active(code, self._name):
             self._ledger.report(finding(code, self._name, stamp_ns, *values))
         return code
+
+
+def _rounding_m2(fix: Fix) -> Numbers:
+    """East and north variance of coordinates that have been 32-bit floats; else empty."""
+    degrees = fix.longitude_deg, fix.latitude_deg
+    # A number that someone typed, such as 49.5, fits 32 bits too, but leaves the last ones empty.
+    if _SINGLES.unpack(_SINGLES.pack(*degrees)) != degrees or not any(
+        each * 256 % 1 for each in degrees
+    ):
+        return ()
+    east_m, north_m = (
+        math.radians(2.0 ** (math.frexp(each)[1] - 24)) * EARTH_RADIUS_M for each in degrees
+    )
+    return (east_m * math.cos(math.radians(fix.latitude_deg))) ** 2 / 12, north_m**2 / 12
 
 
 def _plane(

@@ -1,255 +1,275 @@
-"""Fusing the horizontal, or the vertical, part of the fixes into every bank."""
+"""Judging and fusing the horizontal, or the vertical, part of one receiver's fixes.
+
+A fix either continues the error that the last one had, or that error has stepped. After a step it
+is of an ordinary size for its kind of solution, or else the fixes are at an Offset.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from ...filter.context import Rewindable
-from ...filter.core import POSITION, VELOCITY, Model, Move, Quantity
+from ...filter.core import POSITION, VELOCITY
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
-from ..gate import Gate, Verdict
 from ..sensor import Sensor
-from .fix import Part
-from .fix_noise import FixNoise
+from .fix import FixEvent, Part
+from .fix_errors import FixErrors
+from .offset import Offset
+from .solutions import BETTER
 
 OUTLIER = "outlier"
-RESTATED = 1.5  # a stated sigma that changes by this factor belongs to another kind of solution
-RELEARNED = 1.15
-LEAST_JUMP_SIGMA_M = 0.15  # decimetres are the stamps' jitter or our own error, not multipath
-LARGE_JUMP_M = 8.0
-EARLY_MISS_M = 30.0  # a velocity taken from a few understated fixes can miss by this much
+ORDINARY = 3.5  # squared sigmas for each axis: up to here, sound is likelier than wild
+STEP_SHARE = 0.25  # of the stated variance: what a change of satellites may do at any time
+# Beside precise fixes, a miss this small is the stamps' jitter or our own error.
+SLACK_M, STANDING_SLACK_M = 0.15, 0.03
 HARDEST_ACCEL_MPS2 = 6.0
-STRAINED = 9.0  # squared sigmas of drift, for each axis
+EARLY_MISS_M = 30.0  # a velocity taken from a few understated fixes can miss by this much
+SCATTER_NS = 3 * 10**9  # steps closer together than this are scatter
+SWITCH_GAIN = 1 / 30
+RUN_OFF_MPS = 0.1
+FREE = 30.0  # times a miss: a sigma that lets a state take all of it
+
+
+class Miss(NamedTuple):
+    """A fix beside the leading filter's prediction."""
+
+    residual_m: Numbers = ()
+    variance_m2: Numbers = ()
+    distance: float = 0.0  # squared Mahalanobis
+
+    @property
+    def size_m(self) -> float:
+        return math.hypot(*self.residual_m)
+
+    @property
+    def mean_variance_m2(self) -> float:
+        return sum(self.variance_m2) / len(self.variance_m2)
+
+    def surprise_m2(self, white_m: float) -> float:
+        """What our own variance leaves for the white error to explain, on each axis."""
+        return self.size_m**2 / len(self.residual_m) - max(self.mean_variance_m2 - white_m**2, 0.0)
 
 
 class FixChannel(Rewindable):
-    """A fix far outside the gate opens a jump: a free offset between the fixes and the track.
-
-    While the fixes keep that offset their shape still steers the filter, but they do not move it.
-    The jump ends when they come back, or when the gate's patience ends and the track goes to them.
-    """
-
     def __init__(self, receiver: Sensor, axes: range) -> None:
-        self.name, self.axes = receiver.name, axes
-        self.context = context = receiver.context
-        self.drift, self.jump = receiver.state("drift"), receiver.state("jump")
-        self.drift_sigma_m, self.wander_sigma_m, self.drift_time_s = 1e-3, 0.0, 0.0
-        self.gate, self.noise = Gate(context), FixNoise()
-        self.stated_sigma_m, self.used_share = 0.0, 1.0
-        self.jump_ns = 0  # of the last fix that fitted the jump
-        self.switches = 0.0  # recent share of fixes that went back to an earlier jump
-        self.distance = 0.0  # of the last fix: its test, its residual and that one's variance
-        self.residual_m: Numbers = ()
-        self.variance_m2: Numbers = ()
-        self.log_likelihoods: list[float] = []  # of the last fix, for each bank
+        self.name, self.axes, self.context = receiver.name, axes, receiver.context
+        self.errors = FixErrors(receiver, axes)
+        self.stamp_ns, self.period_s = 0, 1.0
+        self.last_offset_m: Numbers = ()
+        self.switches = 0.0  # recent share of fixes that went back to that offset
+        self.stepped_ns = 0  # when they last stepped to an offset
+        self.ran_off_ns = 0  # when we last gave way to one that had kept growing
+        self.miss = Miss()  # of the last fix
+        self.distances: list[float] = []  # of the last fix in each bank
+        self.log_likelihoods: list[float] = []  # likewise; none after a step
 
     def copy(self) -> FixChannel:
         other = super().copy()
-        other.gate, other.noise = self.gate.copy(), self.noise.copy()
+        other.errors = self.errors.copy()
         return other
 
-    def white_sigma_m(self, part: Part) -> float:
-        return part.sigma_m * math.sqrt(self.noise.white_share)
+    @property
+    def offset(self) -> Offset | None:
+        """Of the present kind of solution. Each kind keeps its own while others come between."""
+        solutions = self.errors.sizes.solutions
+        return solutions[0].offset if solutions else None
 
-    def fuse(self, hypotheses: Hypotheses, stamp_ns: int, part: Part) -> str:
-        self._fit_drift(hypotheses, part)
-        white_m = self.white_sigma_m(part)
-        if self.noise.white_share > 4 * self.used_share:  # the filters have trusted them too much
-            for bank in hypotheses.active:
-                bank.change(
-                    noises=[
-                        {state + k: white_m} for k in self.axes for state in (POSITION, VELOCITY)
-                    ]
-                )
-        self.used_share = max(self.noise.white_share, 1.0)
-        noise = tuple([white_m * value for value in part.shape])
-        size, in_jump = len(self.axes), bool(self.gate.refused_since_ns)
-        leader = hypotheses.active[0].members[0]
-        distances = self._test(hypotheses, part, noise, 0.0)
-        self.distance = distances[0]
-        self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
-        fits = self.gate.passes(distances[0], size)
-        agrees = fits or self._is_within_reason(hypotheses, part, distances)
-        if not (fits or self.noise.is_settled()) and math.hypot(*self.residual_m) < EARLY_MISS_M:
-            # So early, the stated error may be what is wrong.
-            noise = tuple([value * math.sqrt(distances[0] / size) for value in noise])
-            self._test(hypotheses, part, noise, 0.0)
-            fits = agrees = True
-        fits_jump = False
-        if self.jump_ns and (in_jump or not agrees) and stamp_ns - self.jump_ns < 10 * 10**9:
-            jump_distance = self._test(hypotheses, part, noise, 1.0)[0]
-            fits_jump = self.gate.passes(jump_distance, size) and jump_distance < distances[0]
-            agrees = agrees and not fits_jump
-            if agrees:
-                self._test(hypotheses, part, noise, 0.0)
-        verdict = self.gate.judge(
-            agrees, stamp_ns, min(math.hypot(*self.residual_m) / LARGE_JUMP_M, 1.0)
-        )
-        if not fits_jump and (agrees or self.noise.is_settled() or in_jump):
-            self.noise.learn(stamp_ns, part, self.residual_m)
-        self.switches += ((fits_jump and not in_jump) - self.switches) / 30
+    @property
+    def doubt_m(self) -> Numbers:
+        """One sigma towards where the fixes would have us."""
+        return self.offset.doubt_m if self.offset else self.errors.doubt_m
 
-        if agrees:
-            witness = (
-                hypotheses.driven if len(hypotheses.active) > 1 else None
-            ) or hypotheses.kinematic
-            member = witness.members[0]
-            self.noise.learn_wander(self.gate.period_s, member.residual, member.residual_variance)
-            if not fits:
-                self._widen(hypotheses, part, noise)
-            self.log_likelihoods = [bank.fuse() for bank in hypotheses.active]
-            self._ease_strain(hypotheses)
-            return FUSED
-        if not fits_jump:
-            if in_jump:  # they do not even keep their offset: the kinematic velocity may be wrong
-                hypotheses.kinematic.change(noises=[{VELOCITY + k: 1.0} for k in self.axes])
-            self._open_jump(hypotheses, part, noise)
-        self.jump_ns = stamp_ns
-        self.log_likelihoods = [bank.fuse(weight=float(fits_jump)) for bank in hypotheses.active]
-        if not fits_jump:
-            self.log_likelihoods = []
-        if verdict is Verdict.OVERDUE:
-            self._give_way(hypotheses)
-            return FUSED
-        return OUTLIER
+    def fuse(self, hypotheses: Hypotheses, fix: FixEvent, part: Part) -> str:
+        errors, sizes = self.errors, self.errors.sizes
+        step_s, after_gap = self._keep_time(fix.stamp_ns)
+        is_fresh = errors.expect(hypotheses, fix, part, step_s, after_gap)
+        if is_fresh:
+            self._forget_old_offset()
+        distances, white_m = self._test(hypotheses, part), sizes.white_m
+        self.miss = _miss(hypotheses, distances)
+        surprise_m2 = self.miss.surprise_m2(white_m)
+        continues = self._continues(hypotheses, distances, is_fresh)
+        if needs_explaining := self.offset or not continues:
+            bare = _miss(hypotheses, self._test(hypotheses, part, without_multipath=True))
+            surprise_m2 = min(surprise_m2, bare.surprise_m2(white_m))
+            self._explain(hypotheses, part, bare, step_s, continues=continues, is_fresh=is_fresh)
+        if needs_explaining or sizes.white_m != white_m:
+            distances = self._test(hypotheses, part)
+        self.distances = distances
+        self._make_room(hypotheses, part, distances)
 
-    def _test(self, hypotheses: Hypotheses, part: Part, noise: Numbers, jump: float) -> list[float]:
-        offsets, distances = (self.drift, self.jump) if jump else (self.drift,), []
-        for bank in hypotheses.active:
-            lever_m, sigma_m = hypotheses.lever(bank, self.name, bank.members[0].stamp_ns)
-            model = Model(Quantity.POSITION_MAP, self.axes, lever_m=lever_m, offsets=offsets)
-            wider = (
-                (math.hypot(noise[0], noise[2], sigma_m), math.hypot(noise[1], noise[3], sigma_m))
-                if sigma_m and len(self.axes) == 2
-                else noise
-            )
-            distances.append(bank.test(model, part.values_m, wider))
-        return distances
+        if not self.offset:
+            errors.learn_wander(hypotheses, step_s)
+        is_wild = bool(self.offset) and not continues
+        likelihoods = [bank.fuse(weight=float(not is_wild)) for bank in hypotheses.active]
+        self.log_likelihoods = likelihoods if continues else []
+        if is_wild:  # one step is no scatter, and nor are two tracks in turn
+            surprise_m2 *= self.stamp_ns - self.stepped_ns < SCATTER_NS and self.switches < 0.01
+            self.stepped_ns = self.stamp_ns
+        self.switches *= 1 - SWITCH_GAIN
+        errors.learn(hypotheses, fix.stamp_ns, part, surprise_m2, step_s)
+        return OUTLIER if self.offset else FUSED
 
-    def _is_within_reason(self, hypotheses: Hypotheses, part: Part, distances: list[float]) -> bool:
-        """Outside the filter's gate, but within the fix's own stated error, or the IMU's fault."""
-        size = len(self.axes)
-        stated = sum(
-            residual**2 / (variance + max(part.sigma_m, LEAST_JUMP_SIGMA_M) ** 2)
-            for residual, variance in zip(self.residual_m, self.variance_m2, strict=True)
-        )
-        if self.gate.passes(stated, size):
+    def _continues(self, hypotheses: Hypotheses, distances: list[float], is_fresh: bool) -> bool:
+        """Whether the fix's error goes on as expected, so that any miss is ours."""
+        sizes, miss, count = self.errors.sizes, self.miss, len(self.axes)
+        gate = self.context.gates[count]
+        slack_m2 = miss.mean_variance_m2 + self._slack_m(hypotheses) ** 2
+        if miss.distance > gate and not sizes.is_settled and miss.size_m < EARLY_MISS_M:
+            sizes.white_m *= math.sqrt(
+                miss.distance / count
+            )  # the stated error may be what is wrong
             return True
-        # A jump of the fixes is as far from the kinematic track as from the driven one.
-        coasting_m = math.hypot(*hypotheses.kinematic.members[0].residual)
-        if (
-            hypotheses.active[0] is hypotheses.kinematic
-        ):  # it cannot foresee a swerve or a hard stop
-            swerve_m = HARDEST_ACCEL_MPS2 * min(self.gate.period_s + 0.3, 1.3) ** 2 / 2
-            if coasting_m < swerve_m and not self.gate.refused_since_ns:
-                return True
-        return self.gate.passes(min(distances), size) and (
-            not hypotheses.imu_is_proven or coasting_m < 0.5 * math.hypot(*self.residual_m)
-        )
+        if is_fresh and sizes.is_precise:  # one that comes alone is often false: meet it half way
+            continues = miss.size_m**2 < count * ORDINARY * slack_m2
+            if continues and len(sizes.solutions) > 1:
+                sizes.white_m = math.sqrt(sizes.white_m**2 + miss.mean_variance_m2)
+            return continues
+        if miss.distance <= gate or (sizes.is_precise and miss.size_m**2 < gate * slack_m2):
+            return True
+        if hypotheses.active[0] is hypotheses.kinematic:  # it cannot foresee a swerve or a stop
+            swerve_m = HARDEST_ACCEL_MPS2 * min(self.period_s + 0.3, 1.3) ** 2 / 2
+            return miss.size_m < swerve_m and not self.offset
+        # A step of the fixes is as far from their own course as from the IMU's.
+        keeps_course = math.hypot(*hypotheses.kinematic.members[0].residual) < miss.size_m / 2
+        is_unproven = not hypotheses.imu_is_proven and sizes.multipath_m < sizes.white_m
+        return min(distances) <= gate and (keeps_course or is_unproven) and not is_fresh
 
-    def _widen(self, hypotheses: Hypotheses, part: Part, noise: Numbers) -> None:
-        """Make room for the fix in each bank that it surprises, in position and in velocity."""
-        for bank, distance in zip(
-            hypotheses.active, self._test(hypotheses, part, noise, 0.0), strict=True
-        ):
-            if not self.gate.passes(distance, len(self.axes)):
-                along = list(zip(self.axes, bank.members[0].residual, strict=True))
-                per_s = 1 / max(self.gate.period_s, 0.3 if bank is hypotheses.kinematic else 2.0)
-                bank.change(
-                    noises=(
-                        {POSITION + k: 0.5 * miss_m for k, miss_m in along},
-                        {VELOCITY + k: per_s * miss_m for k, miss_m in along},
-                    )
-                )
-        self._test(hypotheses, part, noise, 0.0)
-
-    def _ease_strain(self, hypotheses: Hypotheses) -> None:
-        """A drift far beyond its sigma means that the track is leaving the fixes. Pull it back."""
-        sigma_m = self.drift_sigma_m
-        most_m = max(sigma_m, LEAST_JUMP_SIGMA_M) * math.sqrt(STRAINED * len(self.axes))
-        states = range(self.drift + self.axes.start, self.drift + self.axes.stop)
-        for bank in hypotheses.active:
-            drift_m = tuple(map(bank.members[0].mean, states))
-            if math.hypot(*drift_m) < most_m:
-                continue
-            along = list(zip(self.axes, drift_m, strict=True))
-            moves = [
-                Move(state + k, self.drift + k, share)
-                for k in self.axes
-                for state, share in ((POSITION, 0.5), (self.drift, -0.5))
-            ]
-            swap = {
-                state + k: sign * value / 2
-                for k, value in along
-                for state, sign in ((POSITION, 1), (self.drift, -1))
-            }
-            bank.change(
-                moves=moves, noises=(swap, {VELOCITY + k: value / 20 for k, value in along})
-            )
-            hypotheses.pullbacks += bank is hypotheses.active[0]
-
-    def _open_jump(self, hypotheses: Hypotheses, part: Part, noise: Numbers) -> None:
-        size_m = math.hypot(*self.residual_m)
-        forget = [Move(self.jump + k, self.jump + k, -1.0) for k in self.axes]
-        noises = [{self.jump + k: 100 * size_m} for k in self.axes]
-        for bank in hypotheses.active:
-            bank.change(moves=forget, noises=noises)
-        self._test(hypotheses, part, noise, 1.0)
-
-    def _give_way(self, hypotheses: Hypotheses) -> None:
-        size_m = math.hypot(*self.residual_m)
-        what = "the position" if len(self.axes) == 2 else "the height"
-        self.context.announce("gave_way", self.name, what, f"{size_m:.1f} m")
-        moved = [Move(POSITION + k, self.jump + k, 1.0) for k in self.axes]
-        # The velocity may be what went wrong.
-        speed_mps = min(size_m / self.context.settings.gate_patience, 3.0)
-        for bank in hypotheses.active:
-            bank.change(moves=moved, noises=[{VELOCITY + k: speed_mps} for k in self.axes])
-        self.gate.start_afresh(self.gate.last_ns)
-        self.jump_ns = 0
-
-    def _fit_drift(self, hypotheses: Hypotheses, part: Part) -> None:
-        """Keep the drift state's size in step with what is stated and what is learned."""
-        old_m, drift_time_s = (
-            self.drift_sigma_m,
-            self.context.setups[self.name].values["drift_time"],
-        )
-        if drift_time_s != self.drift_time_s:
-            self.drift_time_s = drift_time_s
-            self._set_walks(hypotheses, old_m, self.wander_sigma_m)
-        new_m, wander_m = self.noise.sigmas_m(part, drift_time_s / self.gate.period_s)
-        restated = not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED
-        if not restated and 1 / RELEARNED < new_m / old_m < RELEARNED:
-            change_m2 = wander_m**2 - self.wander_sigma_m**2
-            if abs(change_m2) > 0.2 * (wander_m**2 + old_m**2):
-                self._set_walks(hypotheses, old_m, wander_m)
+    def _explain(
+        self,
+        hypotheses: Hypotheses,
+        part: Part,
+        bare: Miss,
+        step_s: float,
+        *,
+        continues: bool,
+        is_fresh: bool,
+    ) -> None:
+        """After a step, or at an offset. `bare` is the miss of a fix without any multipath."""
+        errors, sizes, count = self.errors, self.errors.sizes, len(self.axes)
+        solution, before, gate = sizes.solutions[0], self.offset, self.context.gates[count]
+        step_m2 = STEP_SHARE * part.sigma_m**2
+        ordinary_m2 = bare.mean_variance_m2 + sizes.multipath_m**2 + step_m2
+        has_stepped = before and (is_fresh or not continues)
+        step_m = math.dist(bare.residual_m, before.vector_m) if before and has_stepped else 0.0
+        has_come_back = bare.size_m < step_m / 2
+        if bare.size_m**2 < (gate if has_come_back else count * ORDINARY) * ordinary_m2:
+            solution.offset = None
+            if before:
+                left_m2 = min(step_m2, bare.size_m**2 / 4)
+                errors.redraw(hypotheses, math.sqrt(sizes.multipath_m**2 + left_m2))
+            else:
+                errors.step(hypotheses, self.miss.size_m)
+                sizes.show(min(self.miss.size_m**2 / count, step_m2))
             return
-        restated = restated or not 1 / RELEARNED < self.stated_sigma_m / part.sigma_m < RELEARNED
-        if restated and not 1 / RESTATED < self.stated_sigma_m / part.sigma_m < RESTATED:
-            self.noise.wander = 1.0
-            self.gate.start_afresh(self.gate.last_ns)
-        self.stated_sigma_m = part.sigma_m
-        # A new solution has another error. A new split only sees the same error in another light,
-        # so there the position takes over what the drift gives up.
-        keep = min(new_m / old_m, 1.0) ** (2 if restated else 1)
-        fresh_m = math.sqrt(max(new_m**2 - (keep * old_m) ** 2, 0.0))
-        moves = [Move(self.drift + k, self.drift + k, keep - 1) for k in self.axes]
-        if not restated:
-            moves += [Move(POSITION + k, self.drift + k, 1 - keep) for k in self.axes]
-        noises = [
-            {self.drift + k: fresh_m, POSITION + k: 0.0 if restated else -fresh_m}
-            for k in self.axes
-        ]
-        for bank in hypotheses.banks:
-            bank.change(moves=moves, noises=noises)
-        self._set_walks(hypotheses, new_m, wander_m)
 
-    def _set_walks(self, hypotheses: Hypotheses, drift_m: float, wander_m: float) -> None:
-        self.drift_sigma_m, self.wander_sigma_m, decay = drift_m, wander_m, 1 / self.drift_time_s
-        for bank in hypotheses.banks:
-            for member in bank.members:
-                for k in self.axes:
-                    member.set_walk(POSITION + k, wander_m * math.sqrt(2 * decay))
-                    member.set_walk(self.drift + k, drift_m * math.sqrt(2 * decay), decay)
+        solution.offset = offset = self._weighed(
+            hypotheses, part, bare, step_s, step_m, ordinary_m2
+        )
+        is_in_gate = bare.size_m**2 < gate * (ordinary_m2 + self._slack_m(hypotheses) ** 2)
+        if is_in_gate and is_fresh and not before:  # the next one that agrees with it decides
+            solution.offset = offset._replace(evidence=1.0, log_odds=0.0)
+        elif offset.log_odds >= 0:
+            solution.offset = None
+            if not is_in_gate:
+                self._give_way(hypotheses, offset)
+            if sizes.is_precise or not is_in_gate:  # else the multipath just fades from here on
+                errors.redraw(hypotheses, sizes.multipath_m)
+                return
+        if not continues:
+            if before and not is_fresh:  # it keeps moving: the kinematic velocity may be wrong
+                hypotheses.kinematic.change(noises=[{VELOCITY + k: 1.0} for k in self.axes])
+            errors.step(hypotheses, FREE * self.miss.size_m)
+
+    def _weighed(
+        self,
+        hypotheses: Hypotheses,
+        part: Part,
+        bare: Miss,
+        step_s: float,
+        step_m: float,
+        ordinary_m2: float,
+    ) -> Offset:
+        sizes, before, now_ns, vector_m = (
+            self.errors.sizes,
+            self.offset,
+            self.stamp_ns,
+            bare.residual_m,
+        )
+        if before:
+            offset = before.moved(vector_m, now_ns, step_m)
+        else:
+            offset, last_m = Offset(vector_m, vector_m, now_ns, now_ns), self.last_offset_m
+            self.switches += SWITCH_GAIN * bool(
+                last_m and math.dist(vector_m, last_m) < bare.size_m / 3
+            )
+        self.last_offset_m = vector_m
+        # Against a better kind of solution, or another receiver as good, time proves nothing.
+        own_m = hypotheses.active[0].members[0].sigma(POSITION + self.axes[0])
+        is_outranked = sizes.is_outranked(own_m) or (
+            hypotheses.is_borne_out(self.name, now_ns) and own_m < BETTER * part.sigma_m
+        )
+        if sizes.is_precise and offset.is_running_off and not is_outranked:
+            return offset._replace(log_odds=0.0)  # a false fixed solution jumps, but never slides
+        return offset.weighed(
+            step_s if before and not is_outranked else 0.0,
+            patience_s=self.context.settings.gate_patience,
+            ordinary_m2=ordinary_m2,
+            agreed_s=math.inf if is_outranked else sizes.solutions[0].agreed_s,
+            is_standing=hypotheses.is_standing(now_ns),
+        )
+
+    def _give_way(self, hypotheses: Hypotheses, offset: Offset) -> None:
+        size_m, is_plane = math.hypot(*offset.vector_m), len(self.axes) == 2
+        what = "the position" if is_plane else "the height"
+        self.context.announce("gave_way", self.name, what, f"{size_m:.1f} m")
+        # The velocity may be what went wrong.
+        speed_mps = min(size_m / self.context.settings.gate_patience, 1.0) + 2 * offset.growth_mps
+        self.errors.loosen(hypotheses, FREE * size_m, speed_mps)
+        self.errors.sizes.solutions[0].agreed_s, self.last_offset_m = 0.0, ()
+        hypotheses.pullbacks += is_plane
+        if offset.growth_mps > RUN_OFF_MPS:
+            self.ran_off_ns = self.stamp_ns
+
+    def _make_room(self, hypotheses: Hypotheses, part: Part, distances: list[float]) -> None:
+        """In position and velocity, for each bank that the fix still surprises."""
+        gate = self.context.gates[len(self.axes)]
+        if max(distances) <= gate:
+            return
+        for bank, distance in zip(hypotheses.active, distances, strict=True):
+            if distance > gate:
+                along = list(zip(self.axes, bank.members[0].residual, strict=True))
+                per_s = 1 / max(self.period_s, 0.3 if bank is hypotheses.kinematic else 2.0)
+                place = {POSITION + k: 0.5 * miss_m for k, miss_m in along}
+                bank.change(noises=(place, {VELOCITY + k: per_s * miss_m for k, miss_m in along}))
+        self._test(hypotheses, part)
+
+    def _test(
+        self, hypotheses: Hypotheses, part: Part, without_multipath: bool = False
+    ) -> list[float]:
+        return self.errors.test(hypotheses, self.stamp_ns, part, without_multipath)
+
+    def _keep_time(self, stamp_ns: int) -> tuple[float, bool]:
+        """The time that this fix stands for, and whether it ends a gap."""
+        gap_s = (stamp_ns - self.stamp_ns) * 1e-9 if self.stamp_ns else 0.0
+        step_s, after_gap = min(gap_s, 3 * self.period_s), gap_s > 2.0 + 3 * self.period_s
+        if gap_s:
+            self.period_s += (step_s - self.period_s) / 4
+        self.stamp_ns = stamp_ns
+        return step_s, after_gap
+
+    def _forget_old_offset(self) -> None:
+        self.last_offset_m, patience_s = (), self.context.settings.gate_patience
+        if self.offset and self.stamp_ns - self.offset.last_ns > patience_s * 1e9:
+            self.errors.sizes.solutions[0].offset = None
+
+    def _slack_m(self, hypotheses: Hypotheses) -> float:
+        return STANDING_SLACK_M if hypotheses.is_standing(self.stamp_ns) else SLACK_M
+
+
+def _miss(hypotheses: Hypotheses, distances: list[float]) -> Miss:
+    leader = hypotheses.active[0].members[0]
+    return Miss(leader.residual, leader.residual_variance, distances[0])

@@ -1,4 +1,4 @@
-"""The fixes as a whole: both channels, frozen repeats, and what there is to say about them."""
+"""The fixes as a whole: repeats, both channels, and what there is to say about them."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ from ...filter.context import Context
 from ...filter.core import VELOCITY
 from ...filter.hypotheses import Hypotheses
 from ...filter.layout import State
-from ...frames.rotations import Numbers
 from ...health.findings import declare
 from ...health.ledger import FUSED, Innovation
 from ..sensor import Sensor
 from .fix import Fix, FixEvent
-from .fix_channel import HARDEST_ACCEL_MPS2, OUTLIER, FixChannel
+from .fix_channel import FixChannel
+from .repeats import NAMED_AFTER, Repeats
 
-MOVING_MPS = 0.5
 UNDERSTATED = 4.0  # white variance over the stated one
+TWO_SOURCES = 0.15  # share of fixes that go back to one offset
+HARMLESS_M = 0.1  # a smaller white error is not worth a finding
+CALM_NS = 10 * 10**9
 
 # fmt: off
 declare(
@@ -37,12 +39,6 @@ declare(
     "two_sources", "warning",
     "Fixes keep switching between two tracks {0:.1f} m apart; one of them is refused.",
     "Look for two publishers on the fix topic.",
-    sensor="fix")
-declare(
-    "frozen_fix", "warning",
-    "The same position keeps coming with fresh stamps while the vehicle moves: the fix is "
-    "frozen, and the repeats are refused.",
-    "Check the receiver's link, and that the driver publishes each fix once.",
     sensor="fix")
 # fmt: on
 
@@ -62,113 +58,108 @@ class Receiver(Sensor):
             "drift_time",
         )
     }
-    # The channels size both as they go.
-    states = (State("drift", "m", (1e-3,) * 3), State("jump", "m", (1e-3,) * 3))
+    # FixErrors sizes both as it goes.
+    states = (State("drift", "m", (1e-3,) * 3), State("multipath", "m", (1e-3,) * 3))
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self.plane, self.height = FixChannel(self, range(2)), FixChannel(self, range(2, 3))
-        self.last_m: Numbers = ()
-        self.step_m = 0.0  # between the last two fixes that differed
-        self.frozen_since_ns = self.frozen_ns = 0
+        self.repeats = Repeats(context)
+        self.jumped_ns = self.frozen_ns = 0
         self.named: frozenset[str] = frozenset()
 
     def copy(self) -> Receiver:
         other = super().copy()
         other.plane, other.height = self.plane.copy(), self.height.copy()
+        other.repeats = self.repeats.copy()
         return other
 
-    def fuse(self, hypotheses: Hypotheses, fix: FixEvent) -> str:
-        if fix.site is not hypotheses.models.site:
-            hypotheses.retune(replace(hypotheses.models, site=fix.site))
+    def fuse(self, hypotheses: Hypotheses, event: FixEvent) -> str:
+        if event.site is not hypotheses.models.site:
+            hypotheses.retune(replace(hypotheses.models, site=event.site))
         for bank in hypotheses.banks:
             self.add_states(bank)
         plane = self.plane
-        if self._is_frozen(hypotheses, fix):
+        if refusal := self.repeats.refusal(hypotheses, event):
             plane.log_likelihoods = []
-            return "frozen"
-        outcome = plane.fuse(hypotheses, fix.stamp_ns, fix.plane)
+            self._tell_repeat(event, hypotheses.active[0].members[0].speed[0])
+            return refusal
+        outcome = plane.fuse(hypotheses, event, event.plane)
         if self.context.keep_innovations:
-            likelihood = (
-                plane.log_likelihoods[0]
-                if outcome == FUSED and plane.log_likelihoods
-                else (
-                    -plane.distance / 2
-                    - math.log(math.tau * math.sqrt(math.prod(plane.variance_m2)))
-                )
-            )
-            fix.innovation = Innovation(
-                self.name, fix.stamp_ns, "", fix.plane.values_m, plane.residual_m,
-                plane.variance_m2,
-                plane.distance / self.context.gates[2], likelihood,
-            )  # fmt: skip
-        if fix.height:
-            self.height.fuse(hypotheses, fix.stamp_ns, fix.height)
+            event.innovation = self._innovation(event, outcome)
+        if event.height:
+            self.height.fuse(hypotheses, event, event.height)
         else:  # nothing else keeps the vertical from running away
             for bank in hypotheses.active:
                 bank.test(states_model(VELOCITY + 2), (0.0,), (3.0,))
                 bank.fuse(weight=0.0)
+        hypotheses.fix_period_s = plane.period_s
+        if outcome == FUSED or not hypotheses.is_borne_out(self.name, event.stamp_ns):
+            hypotheses.doubt_m = (
+                *plane.doubt_m,
+                *(self.height.doubt_m if event.height else (0.0,)),
+            )
         if outcome == FUSED:
-            # This allows for the latency of the fixes, which is not known here.
-            until_ns = fix.stamp_ns + round(max(3.0, 3 * plane.gate.period_s) * 1e9)
-            hypotheses.fixed_until_ns = max(hypotheses.fixed_until_ns, until_ns)
-        hypotheses.fix_period_s = plane.gate.period_s
+            hypotheses.note_fix(self.name, event.stamp_ns, plane.period_s)
         for bank in hypotheses.active:
             hypotheses.models.tend(bank)
-        if self.named or outcome == OUTLIER or plane.noise.white_share > UNDERSTATED:
-            self._tell(fix, outcome)
+        self._tell(event)
         return outcome
 
-    def _tell(self, fix: FixEvent, outcome: str) -> None:
+    def _innovation(self, fix: FixEvent, outcome: str) -> Innovation:
+        plane = self.plane
+        if outcome == FUSED and plane.log_likelihoods:
+            likelihood = plane.log_likelihoods[0]
+        else:
+            volume = math.tau * math.sqrt(math.prod(plane.miss.variance_m2))
+            likelihood = -plane.miss.distance / 2 - math.log(volume)
+        return Innovation(
+            self.name, fix.stamp_ns, "", fix.plane.values_m, plane.miss.residual_m,
+            plane.miss.variance_m2,
+            plane.miss.distance / self.context.gates[2], likelihood,
+        )  # fmt: skip
+
+    def _tell_repeat(self, fix: FixEvent, speed_mps: float) -> None:
+        repeats, rounding_m = self.repeats, fix.plane.rounding_m
+        held_s = (fix.stamp_ns - repeats.since_ns) * 1e-9
+        if repeats.is_frozen and held_s > 0.5 and held_s * speed_mps > 10 * rounding_m:
+            self.frozen_ns = fix.stamp_ns
+            self._name("frozen_fix")
+        elif repeats.regular >= NAMED_AFTER and not rounding_m and repeats.step_mps > 0.2:
+            self.frozen_ns = fix.stamp_ns
+            self._name("republished_fix", repeats.update_s)
+
+    def _tell(self, fix: FixEvent) -> None:
         plane, stated_m = self.plane, fix.plane.sigma_m
-        if outcome != FUSED:
-            code = "two_sources" if plane.switches > 0.08 else "fix_jump"
-            self._name(code, math.hypot(*plane.residual_m))
-        if plane.gate.has_calmed():
+        if plane.offset and plane.offset.log_odds < 0:
+            self.jumped_ns = fix.stamp_ns
+            code = "two_sources" if plane.switches > TWO_SOURCES else "fix_jump"
+            self._name(code, math.hypot(*plane.offset.vector_m))
+        solution = plane.errors.sizes.solutions[0]
+        if (
+            solution.white_share > UNDERSTATED
+            and solution.count > 20
+            and not plane.errors.sizes.is_lesser
+        ):
+            real_m, scale = stated_m * math.sqrt(solution.white_share), self.settings["sigma_scale"]
+            if solution.usual_sigma_m * real_m / stated_m > HARMLESS_M:
+                self._name(
+                    "understated_error",
+                    stated_m / scale,
+                    real_m,
+                    scale * real_m / stated_m,
+                    self.parameter("sigma_scale"),
+                )
+        if not self.named:
+            return
+        if solution.white_share < UNDERSTATED / 3:
+            self._unname("understated_error")
+        if fix.stamp_ns - self.jumped_ns > CALM_NS:
             self._unname("fix_jump")
             self._unname("two_sources")
-        if fix.stamp_ns - self.frozen_ns > 10 * 10**9:
+        if fix.stamp_ns - self.frozen_ns > CALM_NS:
             self._unname("frozen_fix")
-        if plane.noise.white_share > UNDERSTATED and plane.noise.count > 20:
-            real_m = plane.white_sigma_m(fix.plane)
-            scale = self.settings["sigma_scale"]
-            self._name(
-                "understated_error",
-                stated_m / scale,
-                real_m,
-                scale * real_m / stated_m,
-                self.parameter("sigma_scale"),
-            )
-        elif plane.noise.white_share < UNDERSTATED / 3:
-            self._unname("understated_error")
-
-    def _is_frozen(self, hypotheses: Hypotheses, fix: FixEvent) -> bool:
-        """A parked receiver may repeat itself; a moving one cannot."""
-        last_m, self.last_m = self.last_m, fix.plane.values_m
-        if fix.plane.values_m != last_m:
-            if self.frozen_since_ns:  # the track has run blind, as in an outage
-                self.plane.gate.start_afresh(fix.stamp_ns)
-            self.frozen_since_ns, self.step_m = 0, math.dist(last_m or self.last_m, self.last_m)
-            return False
-        speed_mps, sigma_mps = hypotheses.active[0].members[0].speed
-        driven = hypotheses.active[0] is not hypotheses.kinematic
-        stoppable_mps = 0.0 if driven else HARDEST_ACCEL_MPS2 * self.plane.gate.period_s / 2
-        braked = not driven and self.step_m < 0.5 * speed_mps * self.plane.gate.period_s
-        if (
-            not braked
-            and speed_mps > max(MOVING_MPS, stoppable_mps) + (2 if driven else 1) * sigma_mps
-        ):
-            self.frozen_since_ns = self.frozen_since_ns or fix.stamp_ns
-        if not self.frozen_since_ns:
-            return False
-        frozen_s = (fix.stamp_ns - self.frozen_since_ns) * 1e-9
-        patient = frozen_s < self.context.settings.gate_patience
-        if not (speed_mps > MOVING_MPS and (patient or (driven and speed_mps > sigma_mps))):
-            return False
-        self.frozen_ns = fix.stamp_ns
-        if frozen_s > 0.5:
-            self._name("frozen_fix")
-        return True
+            self._unname("republished_fix")
 
     def _name(self, code: str, *values: object) -> None:
         if code not in self.named:

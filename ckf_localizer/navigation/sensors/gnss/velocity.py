@@ -1,7 +1,7 @@
-"""GNSS velocity, from Doppler: z = v + C·(ω × l), in m/s and map axes.
+"""GNSS velocity, from Doppler: z = v + C·(ω × l) − δ·a + e, in m/s and map axes.
 
 v is the IMU's velocity, C turns base axes into map axes, ω is the rate and l the lever arm from
-the IMU to the antenna.
+the IMU to the antenna. δ is its untold delay (s), a the acceleration and e a slow error.
 """
 
 from __future__ import annotations
@@ -12,12 +12,16 @@ from typing import ClassVar
 
 from ...filter.core import Model, Quantity
 from ...filter.hypotheses import Hypotheses
+from ...filter.layout import State
 from ...frames import rotations
 from ...frames.rotations import Numbers, Vector
 from ...health.ledger import FUSED
 from ...settings.declaration import setting
 from ..events import Event
-from ..speed import LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from ..speed import DELAY, LAG_LEFT, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+
+# A receiver smooths its velocity, and its positions with it, so that error is not white.
+ERROR_MPS, ERROR_TIME_S = 0.05, 5.0
 
 
 @dataclass(slots=True)
@@ -63,6 +67,12 @@ class Velocity(SpeedSensor):
         "sigma": "gps.velocity_sigma",
     }
     remedy = "It must be east, north and up in m/s. Check that, and {delay}."
+    states = (
+        DELAY,
+        State(
+            "error", "m/s", (ERROR_MPS,) * 2, ERROR_MPS * math.sqrt(2 / ERROR_TIME_S), ERROR_TIME_S
+        ),
+    )
     measures_climb = False  # a driver without it sends zeros
 
     def screen(self, item: GnssVelocity, stamp_ns: int) -> VelocityEvent | str:
@@ -90,26 +100,45 @@ class Velocity(SpeedSensor):
     def fuse(self, hypotheses: Hypotheses, event: VelocityEvent) -> str:
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
         lag_mps = 0.5 * self.lag_sigma_mps(event.stamp_ns, event.plane_mps)
-        sigma_mps = math.hypot(event.plane_sigma_mps, lag_mps) * doubt
-        distances = self._test(hypotheses, range(2), event.plane_mps, sigma_mps)
+        own_mps = max(event.plane_sigma_mps, math.sqrt(self.scatter_m2))
+        distances = self._test(
+            hypotheses, range(2), event.plane_mps, own_mps * doubt, lag_mps * doubt
+        )
+        self.learn_scatter(hypotheses.active[0].members[0].residual, own_mps)
         # Against an IMU that has not proved itself, the kinematic filter is a second opinion.
         distance = distances[0] if hypotheses.imu_is_proven else min(distances)
         verdict = self.judge(event, hypotheses.active[0], distance, event.plane_mps)
         outcome = self.conclude(event, verdict, hypotheses.active, weighs_levels=True)
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
-            distances = self._test(hypotheses, range(2, 3), (event.up_mps,), sigma_mps)
+            distances = self._test(hypotheses, range(2, 3), (event.up_mps,), sigma_mps, 0.0)
             if self.gate.passes(distances[0], 1):
                 for bank in hypotheses.active:
                     bank.fuse(weight=0.0)
         return outcome
 
     def _test(
-        self, hypotheses: Hypotheses, axes: range, values: Numbers, sigma_mps: float
+        self, hypotheses: Hypotheses, axes: range, values: Numbers, sigma_mps: float, lag_mps: float
     ) -> list[float]:
         lever_m = self.context.mountings.from_imu_m(
             self.name if self.settings["lever_arm"] else "fix"
         )
-        # The kinematic filter knows no rate, so there the lever arm does nothing.
-        model = Model(Quantity.VELOCITY_MAP, axes, lever_m=lever_m)
-        return [bank.test(model, values, (sigma_mps,) * len(values)) for bank in hypotheses.active]
+        offsets, distances = (self.state("error"),) if len(axes) == 2 else (), []
+        for bank in hypotheses.active:
+            self.add_states(bank)
+            leader, rate, share = bank.members[0], rotations.ZERO, 1.0
+            if bank is not hypotheses.kinematic and bank.aligned:
+                rate = rotations.rotate(leader.attitude_xyzw, self.acceleration_base(leader))
+                share = LAG_LEFT
+            model = Model(
+                Quantity.VELOCITY_MAP,
+                axes,
+                lever_m=lever_m,
+                offsets=offsets,
+                delay=self.state("delay"),
+                rate=rate,
+            )
+            distances.append(
+                bank.test(model, values, (math.hypot(sigma_mps, share * lag_mps),) * len(values))
+            )
+        return distances

@@ -15,6 +15,7 @@ from ...health.findings import declare
 GRAVITY_MPS2 = 9.80665
 GRAVITY_WINDOW_NS = 3 * 10**9
 MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more than any curve gives
+LIFT_GAIN, FLOWN_MPS = 0.05, 2.0
 FIRST_VERDICT_NS, LONGEST_APPEAL_NS = 10**9, 30 * 10**9
 
 PUSH_WINDOW_NS, KINEMATIC_LAG_NS = 2 * 10**9, 400_000_000
@@ -57,14 +58,26 @@ class GravityCheck(Rewindable):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.code, self.named_ns = "", 0  # what has been reported, and when
+        self.lift = 1.0  # fading mean of the upward share of the specific force
+        self.has_flown = False
         self.seen, self.seen_ns = "", 0  # what the samples show, and since when
 
-    def allows(self, stamp_ns: int, attitude: Numbers | None) -> bool:
-        """`attitude` is the running filter's: if the gyro took it there, upside down is right."""
+    def feel(self, driven: Filter) -> None:
+        """At each beat. Base axes turn, so only the mean in map axes says where up is."""
+        x, y, z = driven.force_map
+        self.lift += LIFT_GAIN * (z / max(math.hypot(x, y, z), 1e-9) - self.lift)
+        self.has_flown |= (
+            self.context.vehicle.flies and driven.speed[0] > FLOWN_MPS + 3 * driven.speed[1]
+        )
+
+    def allows(self, stamp_ns: int, running: bool) -> bool:
+        """Whether a driven filter may start, or go on if it is `running`."""
         mean = self.context.imu.mean(stamp_ns - GRAVITY_WINDOW_NS, stamp_ns)
         if mean is None:
             return False
-        code, values = self._diagnose(mean[3:], attitude)
+        code, values = self._diagnose(mean[3:], running)
+        if self.has_flown and code in ("imu_mounting", "imu_no_gravity"):
+            return running  # in flight, any attitude is legitimate, and so is weightlessness
         if code != self.seen:
             self.seen, self.seen_ns = code, stamp_ns
         stood_ns = min(self.seen_ns - self.named_ns, LONGEST_APPEAL_NS) if self.code else 0
@@ -74,12 +87,9 @@ class GravityCheck(Rewindable):
             if code:
                 self.context.report(code, "imu", *values)
             self.code, self.named_ns = code, self.seen_ns
-        return not self.code and (attitude is not None or not code)
+        return not self.code and (running or not code)
 
-    def _diagnose(
-        self, force_base: Numbers, attitude: Numbers | None
-    ) -> tuple[str, tuple[object, ...]]:
-        running = attitude is not None
+    def _diagnose(self, force_base: Numbers, running: bool) -> tuple[str, tuple[object, ...]]:
         size = math.hypot(*force_base)
         upright = force_base[2] > size * math.cos(MOST_TILT_RAD)
         scale = abs(self.context.settings.imu_accel_scale[2])
@@ -91,7 +101,7 @@ class GravityCheck(Rewindable):
             return "imu_no_gravity", (size,)
         if size > (20 if running else 6) * GRAVITY_MPS2:
             return "imu_accel_units", (size, "", scale * GRAVITY_MPS2 / size)
-        if upright or (attitude and rotations.rotate(attitude, force_base)[2] > -0.5 * size):
+        if upright or (running and self.lift > 0.0):
             return "", ()
         axis = max(range(3), key=lambda k: abs(force_base[k]))
         mount = self.context.mountings.mounts["imu"].rotation
@@ -128,6 +138,9 @@ class ForwardCheck(Rewindable):
             if leader.speed[0] > FLYING_MPS:
                 self._add(complex(*leader.velocity_base[:2]), leader.speed[0], WING_TURN_RAD)
         self.stamp_ns = stamp_ns
+
+    def pause(self, stamp_ns: int) -> None:
+        self.stamp_ns, self.velocity_map = stamp_ns, 0j
 
     def _compare_pushes(self, kinematic: Filter, stamp_ns: int) -> None:
         before, now = self.velocity_map, complex(*(kinematic.mean(VELOCITY + k) for k in (0, 1)))

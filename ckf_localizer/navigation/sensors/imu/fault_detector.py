@@ -17,6 +17,7 @@ SUSPECT, MOST_SUSPICION, PROVEN, DECISIVE, MOST_PER_FIX = 12.0, 25.0, 10.0, 20.0
 ALLOWANCE_PER_S = 1.0  # kinematic bends more easily to an error of the fixes, and gains this by it
 ISOLATION_NS, RELAPSE_NS = 90 * 10**9, 30 * 10**9
 ODD_LEVEL, ODD_UNREST_RADPS = 2, 3.0  # of noise, and of turning to and fro: worth an audit
+MISFIT_GAIN, MOST_MISFIT = 0.2, 2.0
 AFRESH = "afresh"
 MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own frame
     AFRESH: (1.0, 1.0, 1.0),
@@ -59,13 +60,15 @@ class ImuFaultDetector(Rewindable):
         self.scores: dict[str, float] = {}  # of each rival, and of "" for the suspect
         self.began_ns = self.weighed_ns = self.lost_ns = self.next_audit_ns = 0
         self.audits = 0
+        self.misfit = 1.0  # fading mean of the driven filter's squared innovation, in sigmas
         self.is_faulty = False
 
     def weigh(
-        self, hypotheses: Hypotheses, stamp_ns: int, log_likelihoods: list[float], harm: float,
+        self, hypotheses: Hypotheses, stamp_ns: int, log_likelihoods: list[float],
+        distances: list[float], harm: float,
         start: Callable[[Numbers], Bank | None],
     ) -> None:  # fmt: skip
-        """After each fix, given its likelihood in each active bank.
+        """After each fix, given its likelihood and its squared distance in each active bank.
 
         `harm` is near 0 where the misses are far below the stated error: those do no damage, and
         a receiver that smooths its own wander produces them with any IMU.
@@ -76,6 +79,15 @@ class ImuFaultDetector(Rewindable):
         driven, kinematic = (first, second) if hypotheses.imu_is_trusted else (second, first)
         lead = _limited(driven - kinematic)
         harmful = lead if lead > 0 else _limited(harm * (driven - kinematic))
+        # A filter that is merely less sharp than the kinematic one, as at a crawl, is not at fault.
+        distance = distances[0 if hypotheses.imu_is_trusted else 1]
+        self.misfit += MISFIT_GAIN * (min(distance / 2, 10.0) - self.misfit)
+        if (
+            lead < 0
+            and self.misfit < MOST_MISFIT
+            and hypotheses.driven.members[0].level < ODD_LEVEL
+        ):
+            harmful = 0.0
         allowance = ALLOWANCE_PER_S * min((stamp_ns - self.weighed_ns) * 1e-9, 0.5)
         self.weighed_ns = stamp_ns
         self.suspicion = min(max(self.suspicion - harmful - allowance, 0.0), MOST_SUSPICION)

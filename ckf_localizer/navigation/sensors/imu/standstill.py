@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
 from ...filter.core import GYRO_BIAS, POSITION, VELOCITY, Model, Quantity
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import ZERO, Numbers
+from ..gnss.error_sizes import PRECISE_M, ErrorSizes
 from ..gnss.fix import FixEvent
-from ..gnss.fix_channel import FixChannel
+from ..gnss.fix_errors import FixErrors
+from ..gnss.solutions import LESSER_ERROR
 
 BLOCK_NS, BLOCKS = 100_000_000, 8
 QUIET_GYRO_RADPS, QUIET_ACCEL_MPS2 = 0.006, 0.08
+HUSH = 3.0  # so much quieter than the ride, it stands even if the speed is unsure
+RESTLESS = 4.0  # so much louder than at its quietest, it rolls
 CREEP_MPS, STILL_SIGMA_MPS = 0.6, 0.02
 MOST_BIAS_RADPS = 0.15
 GLIDE_MPS, WATCH_S = 0.1, 8.0
+SPANS = (4, 8, 16, 32, 64)  # seconds of fixes; the first only for precise ones
+FAR = 5.0  # times the fixes' error, and times what their uneven steps would add up to by chance
+Trail = tuple[tuple[int, Numbers], ...]
 _VELOCITY, _RATE = Model(Quantity.VELOCITY_BASE, range(3)), Model(Quantity.RATE_AT_REST, range(3))
 
 
@@ -26,23 +34,43 @@ class Standstill(Rewindable):
     def __init__(self, context: Context) -> None:
         self.context = context
         self.quiet_ns = 0  # when the IMU and the filter last allowed a standstill
+        self.ride_mps2 = 0.0  # the accelerometer's unrest on the smoothest stretches of the way
+        self.rest_mps2 = QUIET_ACCEL_MPS2  # and at any time
         self.may_glide = True  # until the fixes stay together, or the IMU has felt any motion
         self.anchor: tuple[int, Numbers] | None = None  # a fix from this stop
-        self.receiver, self.watched_ns = "", 0  # whose it is, and when that one last came
+        self.trail: Trail = ()  # and one for each second of it
+        self.receiver = ""  # whose they are
 
     def hold(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, since_ns: int) -> bool:
         """Fuse zero rate and zero velocity if the vehicle stands. True if its position is held."""
         context, leader = self.context, bank.members[0]
         speed_mps, sigma_mps = leader.speed
-        if speed_mps > CREEP_MPS or sigma_mps > 1.5 or stamp_ns - hypotheses.moving_ns < 10**9:
-            self.may_glide = self.may_glide and speed_mps < CREEP_MPS + 3 * sigma_mps
-            return False
         gyro_unrest, accel_unrest = context.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
+        self.rest_mps2 = _floor(self.rest_mps2, accel_unrest)
+        if speed_mps > CREEP_MPS + 3 * sigma_mps:
+            self.may_glide = False
+            if accel_unrest < math.inf:  # it sinks quickly and rises slowly
+                gain = 0.2 if accel_unrest < self.ride_mps2 else 0.003
+                self.ride_mps2 += gain * (accel_unrest - self.ride_mps2)
+            return False
+        is_hushed = accel_unrest < self.ride_mps2 / HUSH
+        if stamp_ns - hypotheses.moving_ns < 10**9 or not (
+            is_hushed or (speed_mps < CREEP_MPS and sigma_mps < 1.5)
+        ):
+            return False
         mean = context.imu.mean(since_ns, stamp_ns)
-        if not mean or gyro_unrest > QUIET_GYRO_RADPS or accel_unrest > QUIET_ACCEL_MPS2:
+        if (
+            not mean
+            or gyro_unrest > QUIET_GYRO_RADPS
+            or accel_unrest > min(QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005)
+        ):
             self.may_glide = self.may_glide and math.isinf(accel_unrest)
             return False
+        if math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
+            return False  # steady braking is quiet too
         self.quiet_ns = stamp_ns
+        if speed_mps + sigma_mps < GLIDE_MPS and not self.may_glide:
+            hypotheses.standing_ns = stamp_ns  # even if it turns on the spot
         bank.predict(stamp_ns)
         noise = (STILL_SIGMA_MPS,) * 3
         if bank.test(_VELOCITY, ZERO, noise) > 9.0:
@@ -59,36 +87,67 @@ class Standstill(Rewindable):
             return False
         bank.test(_VELOCITY, ZERO, noise)
         bank.fuse(weight=0.0)
+        hypotheses.standing_ns = stamp_ns
         return True
 
-    def watch(self, hypotheses: Hypotheses, fix: FixEvent, channel: FixChannel) -> None:
-        """While the IMU is quiet, the fixes must stay together, or else the vehicle is gliding."""
-        stamp_ns, fix_m, white_sigma_m = (
-            fix.stamp_ns,
-            fix.plane.values_m,
-            channel.white_sigma_m(fix.plane),
-        )
-        if (
-            self.anchor is None
-            or stamp_ns - self.quiet_ns > 10**9
-            or (stamp_ns - self.watched_ns > 3 * 10**9 and fix.sensor != self.receiver)
-        ):
-            self.anchor, self.receiver = (stamp_ns, fix_m), fix.sensor
-        if fix.sensor != self.receiver:
+    def watch(self, hypotheses: Hypotheses, fix: FixEvent, errors: FixErrors) -> None:
+        """While the IMU is quiet, the fixes tell whether the vehicle is gliding."""
+        stamp_ns, place_m = fix.stamp_ns, fix.plane.values_m
+        is_stale = not self.trail or stamp_ns - self.trail[-1][0] > 3 * 10**9
+        if stamp_ns - self.quiet_ns > 10**9 or (is_stale and fix.sensor != self.receiver):
+            self.anchor, self.trail, self.receiver = (
+                (stamp_ns, place_m),
+                ((stamp_ns, place_m),),
+                fix.sensor,
+            )
+        if fix.sensor != self.receiver or self.anchor is None:
             return
-        self.watched_ns = stamp_ns
-        age_s, moved_m = (stamp_ns - self.anchor[0]) * 1e-9, math.dist(fix_m, self.anchor[1])
-        # Fixes that hardly scatter are held to that, whatever drift they state.
-        drift_m = min(channel.drift_sigma_m, 5 * white_sigma_m)
-        drifted = -math.expm1(-age_s / channel.drift_time_s)
-        most_m = math.sqrt(2 * self.context.gates[2] * (white_sigma_m**2 + drift_m**2 * drifted))
-        if moved_m > max(most_m, GLIDE_MPS * age_s):
-            if not self.may_glide and hypotheses.driven:
-                loose = ((POSITION, moved_m), (VELOCITY, min(moved_m / max(age_s, 1), CREEP_MPS)))
+        if self.may_glide:
+            self._look_for_rest(self.anchor, fix, errors.sizes)
+        elif stamp_ns - self.trail[-1][0] > 0.95e9:
+            self.trail = (*self.trail[-SPANS[-1] :], (stamp_ns, place_m))
+            error_m = fix.plane.sigma_m * (LESSER_ERROR if errors.sizes.is_lesser else 1.0)
+            if hypotheses.driven and (travel := _steady_travel(self.trail, error_m)):
+                loose = zip((POSITION, VELOCITY), travel, strict=True)
                 hypotheses.driven.change(
                     noises=[{first + k: size} for first, size in loose for k in range(2)]
                 )
-            self.may_glide, self.anchor = True, (stamp_ns, fix_m)
-        elif age_s > WATCH_S:
-            self.may_glide = self.may_glide and moved_m > max(most_m / 2, GLIDE_MPS * age_s)
-            self.anchor = (stamp_ns, fix_m)
+                errors.redraw(hypotheses, 0.0)
+                errors.sizes.forget_shown()
+                self.may_glide, self.anchor = True, (stamp_ns, place_m)
+
+    def _look_for_rest(self, anchor: tuple[int, Numbers], fix: FixEvent, sizes: ErrorSizes) -> None:
+        """A vehicle that may be gliding stands once its fixes have stayed together for a while."""
+        age_s, moved_m = (fix.stamp_ns - anchor[0]) * 1e-9, math.dist(fix.plane.values_m, anchor[1])
+        # Fixes that hardly scatter are held to that, whatever drift they state.
+        drift_m = min(sizes.drift_m, 5 * sizes.white_m)
+        drifted = -math.expm1(-age_s / self.context.setups[fix.sensor].values["drift_time"])
+        most_m = math.sqrt(2 * self.context.gates[2] * (sizes.white_m**2 + drift_m**2 * drifted))
+        if age_s > WATCH_S or moved_m > max(most_m, GLIDE_MPS * age_s):
+            self.may_glide = moved_m > max(most_m / 2, GLIDE_MPS * age_s)
+            self.anchor = (fix.stamp_ns, fix.plane.values_m)
+            self.trail = (self.anchor,)
+
+
+def _floor(level: float, unrest: float) -> float:
+    """Follows the lows of the unrest: it sinks within a second, and doubles in a minute at most."""
+    return level + 0.2 * (unrest - level) if unrest < level else min(unrest, level * 1.0012 + 1e-6)
+
+
+def _steady_travel(trail: Trail, error_m: float) -> tuple[float, float] | None:
+    """Distance and speed, where the fixes have gone far at an even pace: multipath swings."""
+    for span in SPANS:
+        if span >= len(trail) or (span == SPANS[0] and error_m > PRECISE_M):
+            continue
+        stamps_ns, places_m = zip(*trail[-span - 1 :], strict=True)
+        places, time_s = (
+            [complex(*place) for place in places_m],
+            (stamps_ns[-1] - stamps_ns[0]) * 1e-9,
+        )
+        way_m = places[-1] - places[0]
+        unsteady_m = math.hypot(
+            *(abs(after - before - way_m / span) for before, after in pairwise(places))
+        )
+        if abs(way_m) > max(FAR * error_m, FAR * unsteady_m, GLIDE_MPS * time_s):
+            return abs(way_m), abs(way_m) / time_s
+    return None

@@ -16,6 +16,7 @@ from ...health.ledger import FUSED
 from ..constraints import RoadConstraint, prefer_forward
 from ..events import Tick
 from ..gnss.fix import FixEvent
+from ..gnss.fix_channel import OUTLIER, SLACK_M
 from ..gnss.receiver import Receiver
 from .accel_checks import ForwardCheck, GravityCheck
 from .fault_detector import ImuFaultDetector
@@ -24,6 +25,7 @@ from .standstill import Standstill
 
 LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
 LOST_TILT_SIGMA_RAD = 0.5
+YOUNG_NS, RUN_OFF_NS = 15 * 10**9, 30 * 10**9
 HARMLESS = 0.4  # of a fix's stated sigma: a smaller miss says little against the IMU
 KINEMATIC_STEP_NS, DRIVEN_STEP_NS = 10**9, 90_000_000
 TRUSTED_YAW_SIGMA_RAD, HINTED_YAW_ODDS = math.radians(10), 3.0
@@ -36,7 +38,7 @@ class ImuSupervisor(Rewindable):
         self.gravity, self.forward = GravityCheck(context), ForwardCheck(context)
         self.detector = ImuFaultDetector(context)
         self.tick: Tick | None = None
-        self.checked_ns = 0
+        self.checked_ns = self.first_ns = self.ran_off_ns = 0
 
     def copy(self) -> ImuSupervisor:
         other = super().copy()
@@ -59,15 +61,36 @@ class ImuSupervisor(Rewindable):
     ) -> None:
         """Hear what a fix says about the IMU."""
         plane = receiver.plane
-        if plane.log_likelihoods and plane.noise.is_settled():
-            harm = 1 / (1 + (HARMLESS * fix.plane.sigma_m) ** 2 / plane.variance_m2[0])
+        self.first_ns = self.first_ns or fix.stamp_ns
+        if plane.ran_off_ns == fix.stamp_ns:
+            self._ran_off(hypotheses, fix.stamp_ns)
+        sizes, stated_m = plane.errors.sizes, fix.plane.sigma_m
+        multipath = max(sizes.multipath_m - SLACK_M, 0.0) / stated_m  # poor fixes accuse nobody
+        if plane.log_likelihoods and multipath < 1 and sizes.solutions[0].is_settled:
+            harm = 1 / (1 + (HARMLESS * stated_m) ** 2 / plane.miss.variance_m2[0])
             start_rival = partial(self._level, hypotheses, 0.0)
-            self.detector.weigh(hypotheses, fix.stamp_ns, plane.log_likelihoods, harm, start_rival)
-        if outcome == FUSED:
-            self.standstill.watch(hypotheses, fix, plane)
-            if hypotheses.forward_mps >= 0:
-                self.forward.watch(hypotheses, fix.stamp_ns)
+            self.detector.weigh(
+                hypotheses, fix.stamp_ns, plane.log_likelihoods, plane.distances, harm, start_rival
+            )
+        if outcome in (FUSED, OUTLIER):
+            self.standstill.watch(hypotheses, fix, plane.errors)
+        if multipath > 0.3:  # the kinematic filter lags where fixes count for little
+            self.forward.pause(fix.stamp_ns)
+        elif outcome == FUSED and hypotheses.forward_mps >= 0:
+            self.forward.watch(hypotheses, fix.stamp_ns)
         hypotheses.imu_contradictions += not hypotheses.imu_is_trusted
+
+    def _ran_off(self, hypotheses: Hypotheses, stamp_ns: int) -> None:
+        """A filter that runs from the fixes at once, or again, has its yaw from wrong ones."""
+        again, self.ran_off_ns = stamp_ns - self.ran_off_ns < RUN_OFF_NS, stamp_ns
+        if (
+            (again or stamp_ns - self.first_ns < YOUNG_NS)
+            and hypotheses.driven
+            and not hypotheses.rivals
+        ):
+            self.context.announce("realigned", "imu", "the track kept running from the fixes")
+            hypotheses.replace_driven(None)
+            hypotheses.course.known = None
 
     def follow(self, hypotheses: Hypotheses, stamp_ns: int) -> None:
         """The driven filter waits through a short gap in the IMU, and ends in a long one."""
@@ -92,6 +115,8 @@ class ImuSupervisor(Rewindable):
         since_ns, self.tick = self.tick.stamp_ns if self.tick else stamp_ns, tick
         if hypotheses.driven is None or stamp_ns - self.checked_ns >= 10**9:
             self._check(hypotheses, stamp_ns)
+        if hypotheses.driven:
+            self.gravity.feel(hypotheses.driven.members[0])
         if tick.orientation_enu:
             by_force = self.gravity.code != "imu_no_gravity"
             self.orientation.check(hypotheses, stamp_ns, tick.orientation_enu, by_force)
@@ -121,7 +146,7 @@ class ImuSupervisor(Rewindable):
         """Start the driven filter when the IMU allows it, and end it when it is beyond help."""
         driven = hypotheses.driven
         self.checked_ns = stamp_ns
-        allowed = self.gravity.allows(stamp_ns, driven.members[0].attitude_xyzw if driven else None)
+        allowed = self.gravity.allows(stamp_ns, running=driven is not None)
         if driven is None:
             settled = self.context.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
             if allowed and settled and hypotheses.imu_is_present and not self.is_faulty:

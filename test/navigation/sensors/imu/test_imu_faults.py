@@ -11,7 +11,7 @@ from field_runs import IMU, edit, run, scene, seconds
 from scipy.spatial.transform import Rotation
 
 from ckf_localizer import ImuSample
-from ckf_localizer.recordings.simulator import Imu, motions
+from ckf_localizer.recordings.simulator import Gnss, Imu, motions
 
 MOUNTINGS = [(180, 0, 0), (90, 0, -90), (0, -90, 0)]
 ORIENTED = replace(IMU, orientation_sigma_deg=0.3)
@@ -215,3 +215,14 @@ def test_an_unfilled_orientation_is_no_orientation(model, xyzw):
     result = run(scene(None, 30), edit(ImuSample, {"orientation_xyzw": xyzw}), model=model)
     assert result.estimates[-1].packed == run(scene(None, 30), model=model).estimates[-1].packed
     assert result.warnings == []
+
+
+def test_an_accelerometer_that_clips_does_not_cost_the_fixes(model):
+    def clipped(sample):
+        return {"accel_mps2": tuple(np.clip(sample.accel_mps2, -19.6, 19.6))}
+
+    launch = motions.Route([motions.Leg(20), motions.Leg(1, 50), motions.Leg(20, 50)])
+    scenario = scene(launch, 35, gnss=Gnss(drift_m=0.01, white_m=0.01))
+    result = run(scenario, edit(ImuSample, clipped), model=model, vehicle="fixed_wing")
+    assert result.worst_m(5) < 3 and result.inside(5) > 0.98
+    assert "outlier" not in result.counts["fix"]
