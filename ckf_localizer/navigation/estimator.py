@@ -59,8 +59,10 @@ class Estimator(Rewindable):
 
     def packed_estimate(self, stamp_ns: int) -> bytes | None:
         bank = self.hypotheses.active[0]
-        leads_alone = bank.aligned and bank is not self.hypotheses.kinematic
-        return mixed_estimate(bank.members, stamp_ns, self.view, leads_alone)
+        if bank is self.hypotheses.kinematic:
+            lead_ns = round(self.hypotheses.fix_delay_s * 1e9)
+            return mixed_estimate(bank.members, stamp_ns + lead_ns, self.view)
+        return mixed_estimate(bank.members, stamp_ns, self.view, bank.aligned)
 
     def _measure(self, event: Event) -> str:
         name, context = event.sensor, self.context

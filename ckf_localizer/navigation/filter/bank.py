@@ -9,6 +9,7 @@ from functools import cache
 from ..frames.rotations import Numbers, wrap
 from . import core
 from .core import ATTITUDE, YAW, Filter, Model, Move, Quantity
+from .priors import MixedPrior
 
 MAX_YAWS = 12
 YAW_SIGMA_RAD = math.pi / MAX_YAWS  # of one hypothesis
@@ -27,13 +28,13 @@ def states_model(first: int, size: int = 1) -> Model:
 class Bank:
     """`members[0]` leads: it gives the attitude. The weights sum to one."""
 
-    __slots__ = ("aligned", "members")
+    __slots__ = ("aligned", "members", "priors")
 
-    def __init__(self, members: list[Filter], aligned: bool) -> None:
-        self.members, self.aligned = members, aligned
+    def __init__(self, members: list[Filter], aligned: bool, priors: tuple[MixedPrior, ...] = ()) -> None:
+        self.members, self.aligned, self.priors = members, aligned, priors
 
     def copy(self) -> Bank:
-        return Bank([member.copy() for member in self.members], self.aligned)
+        return Bank([member.copy() for member in self.members], self.aligned, self.priors)
 
     def predict(self, stamp_ns: int) -> None:
         core.predict_members(self.members, stamp_ns)
@@ -50,7 +51,7 @@ class Bank:
 
     def fuse(self, weight: float = 1.0) -> float:
         """Fuse what was tested, and return its log likelihood. `weight` scales its evidence."""
-        return core.fuse_members(self.members, weight)
+        return core.fuse_members(self.members, weight, not self.aligned)
 
     def normalise(self) -> None:
         core.normalise_members(self.members)

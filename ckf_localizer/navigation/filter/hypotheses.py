@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..frames.rotations import Numbers, Triple
 from .bank import Bank
 from .context import Rewindable
-from .core import POSITION, TURN_RATE, VELOCITY, Filter
+from .core import POSITION, SKEW, TURN_RATE, VELOCITY, Filter
 from .course import Course
 from .models import Models
 
@@ -36,6 +36,8 @@ class Hypotheses(Rewindable):
         self.standing_ns = 0  # when it was last known to stand
         self.doubt_m: Numbers = (0.0, 0.0, 0.0)  # one sigma towards where refused fixes are
         self.moving_ns = 0  # when a sensor last measured motion
+        self.wheels_stand_ns = 0  # when wheels that are known to work last read zero
+        self.fix_delay_s = 0.0  # as learned: how far the kinematic filter is behind the IMU
         self.active = [kinematic]  # those that take the present event; the first gives the output
 
     def copy(self) -> Hypotheses:
@@ -77,6 +79,9 @@ class Hypotheses(Rewindable):
     def is_standing(self, stamp_ns: int) -> bool:
         return stamp_ns - self.standing_ns < 500_000_000
 
+    def wheels_stand(self, stamp_ns: int) -> bool:
+        return stamp_ns - self.wheels_stand_ns < 500_000_000
+
     def note_fix(self, receiver: str, stamp_ns: int, period_s: float) -> None:
         """Of a fused one. The wait allows for the latency of the fixes, which is not known here."""
         until_ns = stamp_ns + round(max(3.0, 3 * period_s) * 1e9)
@@ -111,9 +116,10 @@ class Hypotheses(Rewindable):
         lost = kinematic.members[0]
         if lost.stamp_ns > known.stamp_ns or lost.sigma(POSITION) < 2 * known.sigma(POSITION):
             return
-        for first in (POSITION, VELOCITY):
+        for first, skew_s in ((POSITION, known.mean(SKEW)), (VELOCITY, 0.0)):
             sigma = max(known.sigma(first + k) for k in range(3)) * (
                 1 if self.driven.aligned else 3
             )
-            kinematic.set_states(first, tuple(known.mean(first + k) for k in range(3)), sigma)
+            means = [known.mean(first + k) + skew_s * known.mean(VELOCITY + k) for k in range(3)]
+            kinematic.set_states(first, tuple(means), sigma)
         kinematic.set_states(TURN_RATE, (known.mean(TURN_RATE),), 0.1)

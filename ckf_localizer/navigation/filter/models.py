@@ -22,6 +22,7 @@ from .bank import MAX_YAWS, YAW_SIGMA_RAD, Bank
 from .context import Context
 from .core import POSITION, VELOCITY, Filter, Motion, Move
 from .levelling import Levelling
+from .priors import MixedPrior
 
 # Each level is this many times noisier than the one below; the fixes decide which is used.
 KINEMATIC_STEP, KINEMATIC_LEVELS, KINEMATIC_ODDS = 3.0, range(-2, 3), -2.0
@@ -33,7 +34,12 @@ GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that ha
 # What a consumer IMU, bolted on by hand, may be off by; and how fast that wanders, per √s.
 GYRO_BIAS_SIGMA_RADPS = 0.01
 ACCEL_BIAS_SIGMA_MPS2 = (0.1, 0.1, 0.3)
-SKEW_SIGMA_S, SKEW_WALK = 0.05, 3e-4
+SKEW_WALK = 3e-4
+# Mostly a gyro is calibrated and two clocks agree. But some fixes are stamped on arrival.
+GYRO_SCALES = tuple(MixedPrior(core.GYRO_SCALE + axis, 0.002, 0.03, 0.03) for axis in range(3))
+SKEW = MixedPrior(core.SKEW, 0.05, 0.4, 0.2)
+# From these steady rates on, a scale error outgrows the noise; a spin makes any error matter.
+TURNING_RADPS, SPINNING_RADPS, SPINNING_SHARE = (1.0, 1.0, 0.05), 1.0, 0.5
 
 TURN_RATE_SIGMA_RADPS = 0.1
 
@@ -58,7 +64,7 @@ class Models:
         self.tune(member)
         return Bank([member], aligned=True)
 
-    def driven(self, source: Filter, start: Levelling, first_yaw_rad: float) -> Bank:
+    def driven(self, source: Filter, start: Levelling, first_yaw_rad: float, skew_s: float) -> Bank:
         """The chosen model at every yaw, begun where the kinematic filter `source` is.
 
         It inherits what that knows of the position and of the sensors' errors.
@@ -71,7 +77,8 @@ class Models:
         for state in range(VELOCITY, VELOCITY + 3):
             sigmas[state] = math.hypot(1.5 * source.sigma(state), start.lag_mps)
         means = {state: source.mean(state) for state in source.states if state != core.TURN_RATE}
-        antenna_m = [means[POSITION + k] for k in range(3)]
+        antenna_m = [means[POSITION + k] - skew_s * means[VELOCITY + k] for k in range(3)]
+        means[core.SKEW] = skew_s
         motion = Motion.STRAPDOWN if context.settings.model == "inertial" else Motion.DRIVEN_TURN
         members = []
         for k in range(MAX_YAWS):
@@ -80,10 +87,14 @@ class Models:
             member = Filter(
                 motion, source.stamp_ns, sigmas,
                 means | _each(POSITION, rotations.minus(antenna_m, lever_m)), context.imu, attitude,
-                start.gyro_factor, context.keep_trail,
+                start.gyro_factor, context.keep_trail, context.mountings.imu_to_antenna_m,
             )  # fmt: skip
-            # The antenna is what is known: a different yaw puts the IMU somewhere else.
-            moves = Move(POSITION, core.YAW, lever_m[1]), Move(POSITION + 1, core.YAW, -lever_m[0])
+            # The antenna is what is known: another attitude or skew puts the IMU somewhere else.
+            moves = [Move(POSITION + k, core.SKEW, -means[VELOCITY + k]) for k in range(3)]
+            for axis in range(3):
+                one, two = (axis + 1) % 3, (axis + 2) % 3
+                moves.append(Move(POSITION + one, core.ATTITUDE + axis, lever_m[two]))
+                moves.append(Move(POSITION + two, core.ATTITUDE + axis, -lever_m[one]))
             member.revise(moves=moves, noises=errors)
             for state in inherited:
                 member.set_walk(state, *source.walk(state))
@@ -91,7 +102,7 @@ class Models:
             member.level = 0 if context.vehicle.wheeled else 1
             self.tune(member)
             members.append(member)
-        return Bank(members, aligned=False)
+        return Bank(members, False, GYRO_SCALES if skew_s else (SKEW, *GYRO_SCALES))
 
     def tend(self, bank: Bank) -> None:
         """After a fix: let the evidence so far shape the bank."""
@@ -99,6 +110,21 @@ class Models:
             bank.try_levels(KINEMATIC_LEVELS, KINEMATIC_ODDS, self._apply_level)
         elif bank.aligned:
             bank.try_levels(DRIVEN_LEVELS, DRIVEN_ODDS, self._apply_level)
+
+    def tend_priors(self, bank: Bank) -> None:
+        """Once a second. An axis gets its scale error as a state once it has turned."""
+        leader = bank.members[0]
+        mean = self.context.imu.mean(leader.stamp_ns - 10**9, leader.stamp_ns)
+        priors = []
+        for prior in bank.priors:
+            axis = prior.state - core.GYRO_SCALE
+            rate_radps = abs(mean[axis]) if mean and axis >= 0 else 0.0
+            if not leader.has(prior.state) and rate_radps > TURNING_RADPS[axis]:
+                for member in bank.members:
+                    member.add_states({prior.state: prior.sigma})
+            share = SPINNING_SHARE if rate_radps > SPINNING_RADPS else prior.rare_share
+            priors.append(prior.applied(bank.members, share))
+        bank.priors = tuple(priors)
 
     def tune(self, member: Filter) -> None:
         member.set_site(self.site.gravity_mps2, self.site.grid_scale, self.site.earth_rate_map)
@@ -128,7 +154,7 @@ class Models:
 
     def _imu_sigmas(self, gyro_doubt: float) -> dict[int, float]:
         sigmas = _each(core.GYRO_BIAS, (GYRO_BIAS_SIGMA_RADPS * gyro_doubt,) * 3)
-        sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2) | {core.SKEW: SKEW_SIGMA_S}
+        sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2) | {core.SKEW: SKEW.sigma}
         if self.context.settings.model != "inertial":
             sigmas[core.TURN_RATE] = TURN_RATE_SIGMA_RADPS
         return sigmas

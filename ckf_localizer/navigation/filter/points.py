@@ -11,7 +11,7 @@ from ..frames import rotations
 from ..frames.estimate import Array
 from ..frames.rotations import Vector
 from .bank import Bank
-from .core import ATTITUDE, GYRO_BIAS, POSITION, SKEW, STATE_SIZE, VELOCITY, YAW, Filter
+from .core import ATTITUDE, GYRO_BIAS, POSITION, STATE_SIZE, VELOCITY, YAW, Filter
 
 
 class NoAttitude(Exception):
@@ -48,10 +48,10 @@ class Points:
     @cached_property
     def position_m(self) -> Array:
         """N × 3: the sensor's position in the map."""
-        x = self._x
-        own = x[:, POSITION : POSITION + 3] + x[:, VELOCITY : VELOCITY + 3] * x[:, SKEW, None]
+        x, skew_s = self._x, self._member.output_skew_s
+        own = x[:, POSITION : POSITION + 3] + x[:, VELOCITY : VELOCITY + 3] * skew_s
         if self._member.has(YAW) and self._lever_m.any():
-            return own + self._mat_map_base @ self._lever_m
+            return own + self._in_map(self._lever_m)
         return own + self._lever_m
 
     @cached_property
@@ -59,7 +59,7 @@ class Points:
         """N × 3: the sensor's velocity in map axes."""
         own = self._x[:, VELOCITY : VELOCITY + 3]
         if self._member.has(YAW) and self._lever_m.any():
-            return own + self._mat_map_base @ np.cross(self._member.rate_base, self._lever_m)
+            return own + self._in_map(np.cross(self._member.rate_base, self._lever_m))
         return own
 
     @cached_property
@@ -74,6 +74,11 @@ class Points:
             raise NoAttitude
         bias = self._x[:, GYRO_BIAS : GYRO_BIAS + 3]
         return (self._member.rate_base - (bias - bias.mean(axis=0))) @ _matrix(self._mount_xyzw)
+
+    def _in_map(self, vector_base: Array) -> Array:
+        """Linear in the attitude's error, as in the core, so that a lever arm fakes no yaw."""
+        vector = _matrix(self._member.attitude_xyzw) @ vector_base
+        return vector + np.cross(self._x[:, ATTITUDE : ATTITUDE + 3], vector)
 
     @cached_property
     def _mat_map_base(self) -> Array:

@@ -6,11 +6,12 @@ import math
 
 from ..filter.bank import Bank
 from ..filter.context import Context
-from ..filter.core import ACCEL_BIAS, Filter
+from ..filter.core import Filter
 from ..filter.layout import State
 from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
 from ..health.ledger import FUSED
+from .delays import LearnedDelay
 from .events import Event
 from .gate import Verdict
 from .sensor import Sensor
@@ -20,6 +21,7 @@ UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said 
 LAG_LEFT = 0.25  # of the error that such a lag makes, once the delay is a state
 SCATTER_TIME_S = 2.0
 LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
+LEAST_ACCEL_MPS2 = 0.02  # what errors of tilt and bias leave
 DELAY = State("delay", "s", sigma=0.3, walk=3e-4)
 MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
 
@@ -33,6 +35,7 @@ class SpeedSensor(Sensor):
         self.doubt = 1.0  # factor on its sigma
         self.pullbacks = 0
         self.residual: Numbers = ()
+        self.delay = LearnedDelay()
         self.scatter_m2 = 0.0  # of its innovations from one to the next, in (m/s)²
 
     def weigh_pullbacks(self, event: Event, pullbacks: int) -> float:
@@ -58,20 +61,21 @@ class SpeedSensor(Sensor):
         )
         return math.dist(smooth, values)
 
-    def acceleration_base(self, leader: Filter) -> Triple:
-        """The mean over this sensor's delay, so that speed − delay × it is the speed as it was."""
-        span_ns = round(max(leader.mean(self.state("delay")), LEAST_SPAN_S) * 1e9)
-        mean = self.context.imu.mean(leader.stamp_ns - span_ns, leader.stamp_ns)
-        if mean is None:
-            return rotations.ZERO
-        x, y, z = rotations.rotate(
-            rotations.inverse(leader.attitude_xyzw), (0.0, 0.0, self.context.site.gravity_mps2)
-        )
-        return (
-            mean[3] - x - leader.mean(ACCEL_BIAS),
-            mean[4] - y - leader.mean(ACCEL_BIAS + 1),
-            mean[5] - z - leader.mean(ACCEL_BIAS + 2),
-        )
+    def acceleration_base(self, leader: Filter, in_own_axes: bool) -> Triple:
+        """The mean over this sensor's delay, so that speed − delay × it is the speed as it was.
+
+        What is no more than its own noise is left out: that would teach a delay even at rest.
+        """
+        span_s = max(leader.mean(self.state("delay")), LEAST_SPAN_S)
+        gained, turn = leader.look_back(span_s)
+        if in_own_axes:  # which have turned meanwhile
+            now = leader.velocity_base
+            then = rotations.rotate(rotations.inverse(turn), rotations.minus(now, gained))
+            gained = (now[0] - then[0], 0.0, 0.0)
+        noise_m2 = self.context.imu.noise(leader.stamp_ns)[1] ** 2 * span_s
+        noise_m2 += (LEAST_ACCEL_MPS2 * span_s) ** 2
+        share = max(1 - 9 * noise_m2 / max(math.hypot(*gained) ** 2, 1e-12), 0.0) / span_s
+        return share * gained[0], share * gained[1], share * gained[2]
 
     def learn_scatter(self, residual: Numbers, sigma_mps: float) -> None:
         """From differences, so that a steady disagreement is never taken for noise."""
@@ -88,6 +92,10 @@ class SpeedSensor(Sensor):
         if verdict is Verdict.PASS:
             for bank in banks:
                 bank.fuse(weight=float(weighs_levels or not bank.aligned))
+            leader, delay = banks[0].members[0], self.state("delay")
+            self.delay = self.delay.followed(
+                self, event.stamp_ns, leader.mean(delay), leader.sigma(delay)
+            )
             return FUSED
         if verdict is Verdict.OVERDUE:
             self.drop(event, f"{math.hypot(*banks[0].members[0].residual):.1f} m/s")

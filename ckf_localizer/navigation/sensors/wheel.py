@@ -20,6 +20,7 @@ from ..frames.rotations import Triple
 from ..settings.declaration import setting
 from .constraints import VEHICLE
 from .events import Event
+from .gate import Verdict
 from .speed import DELAY, LAG_LEFT, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
 
 
@@ -105,6 +106,8 @@ class Wheel(SpeedSensor):
             for bank in banks
         ]
         verdict = self.judge(event, banks[0], distances[0], (forward_mps,))
+        if verdict is Verdict.PASS and not forward_mps:
+            hypotheses.wheels_stand_ns = event.stamp_ns
         return self.conclude(event, verdict, banks, weighs_levels=False)
 
     def _test(self, bank: Bank, is_kinematic: bool, event: WheelEvent, sigma_mps: float) -> float:
@@ -117,7 +120,7 @@ class Wheel(SpeedSensor):
                 lever_m=event.lever_base_m,
                 scale=scale,
                 delay=self.state("delay"),
-                rate=self.acceleration_base(bank.members[0]),
+                rate=self.acceleration_base(bank.members[0], in_own_axes=True),
                 misalignment=self.context.layout.first(VEHICLE, "misalignment"),
             )
             return bank.test(model, (event.forward_mps,), (sigma_mps,))

@@ -21,7 +21,8 @@ from ._filter import (
 
 # Plain integers: arithmetic on an enum is too slow for the filter's loop.
 GYRO_BIAS, ACCEL_BIAS = int(CoreState.GYRO_BIAS), int(CoreState.ACCEL_BIAS)
-SKEW, FIRST_DECLARED = int(CoreState.SKEW), int(CoreState.FIRST_DECLARED)
+SKEW, GYRO_SCALE = int(CoreState.SKEW), int(CoreState.GYRO_SCALE)
+FIRST_DECLARED = int(CoreState.FIRST_DECLARED)
 TURN_RATE, ATTITUDE = int(CoreState.TURN_RATE), int(CoreState.ATTITUDE)
 VELOCITY, POSITION = int(CoreState.VELOCITY), int(CoreState.POSITION)
 YAW, STATE_SIZE = ATTITUDE + 2, int(CoreState.STATE_SIZE)

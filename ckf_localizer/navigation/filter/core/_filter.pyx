@@ -21,6 +21,7 @@ include "belief.pxi"
 include "imu.pxi"
 include "motion.pxi"
 include "measurement.pxi"
+include "observability.pxi"
 include "output.pxi"
 
 
@@ -37,6 +38,7 @@ cdef class Filter:
     cdef public double log_weight  # in its bank
     cdef public int level  # its bank's name for its noise level
     cdef readonly double log_likelihood  # of the tested measurement
+    cdef readonly double yaw_shown  # from 0 to 1: how far the last update counted for yaw
     cdef int tested  # size of that measurement; 0 once the belief has changed
     cdef double* tested_stack  # in the belief's block of memory, after it
     cdef double tested_residual[MAX_READING]
@@ -52,7 +54,7 @@ cdef class Filter:
     def __init__(
         self, int motion, int64_t stamp_ns, dict sigmas not None, dict means not None,
         ImuBuffer imu not None, attitude_xyzw=(0, 0, 0, 1), gyro_factor=(1, 1, 1),
-        keep_trail=False,
+        keep_trail=False, antenna_m=(0, 0, 0),
     ):
         needed = {*range(VELOCITY, FULL), *([TURN_RATE] if motion != STRAPDOWN else [])}
         if motion != KINEMATIC:
@@ -74,6 +76,7 @@ cdef class Filter:
             belief.x[state] = mean
         belief.attitude.x, belief.attitude.y, belief.attitude.z, belief.attitude.w = attitude_xyzw
         belief.gyro_factor.x, belief.gyro_factor.y, belief.gyro_factor.z = gyro_factor
+        belief.antenna.x, belief.antenna.y, belief.antenna.z = antenna_m
         belief.gravity, belief.grid_scale = 9.80665, 1
         self.imu, self.trail = imu, () if keep_trail else None
         self.restart_increment()
@@ -178,6 +181,17 @@ cdef class Filter:
         cdef Vec v = load(self.belief.x + VELOCITY)
         return hypot(v.x, v.y), hypot(self.sigma(VELOCITY), self.sigma(VELOCITY + 1))
 
+    @property
+    def output_skew_s(self):
+        """The part of the skew that the output follows."""
+        return skew_share(self.belief) * self.belief.x[<int> SKEW]
+
+    def look_back(self, double delay_s):
+        """The velocity gained over this time, and the turn from the base axes of then to now."""
+        cdef Past past = look_back(self.belief, self.imu, delay_s)
+        cdef Quat q = past.turn
+        return (past.gained.x, past.gained.y, past.gained.z), (q.x, q.y, q.z, q.w)
+
     def has(self, int state):
         return 0 <= state < FULL and self.belief.column[state] >= 0
 
@@ -242,6 +256,14 @@ cdef class Filter:
         self.take((moves, shifts, noises))
         self.trail = trail
 
+    def reshape(self, int state, double mean, double sigma):
+        """Give one state this mean and sigma. What goes with it follows, and the past too."""
+        if not (isfinite(mean) and 0 < sigma < INFINITY and self.sigma(state) > 0):
+            raise ValueError("a state needs a finite mean and a positive sigma")
+        reshape(self.belief, self.belief.column[state], mean, sigma * sigma)
+        self.tested = 0
+        self.restart_increment()
+
     cpdef double test(self, Model model, tuple values, tuple noise_root) except -1:
         """Set a measurement beside its prediction, and return the squared Mahalanobis distance.
 
@@ -250,7 +272,7 @@ cdef class Filter:
         self.tested = 0
         if model is None or not (self.belief.n and 0 < model.size == len(values)):
             raise ValueError("the measurement has the wrong shape")
-        read_points(self.belief, model, self.tested_stack)
+        read_points(self.belief, self.imu, model, self.tested_stack)
         return self.innovate(values, noise_root)
 
     def test_images(self, bytes images not None, tuple values not None, tuple noise_root):
@@ -300,16 +322,22 @@ cdef class Filter:
     cpdef fuse(self):
         """Update with the measurement that was tested last, unless it was not finite."""
         cdef int n = self.belief.n, m = self.tested
+        cdef Restraint yaw, skew
         cdef double shift[FULL]
         cdef double work[MAX_READING * (FULL + 1)]
         if not m:
             raise ValueError("no measurement has been tested")
         self.tested = 0
         if isfinite(self.log_likelihood):
+            yaw = restraint_of(self.belief, ATTITUDE + 2, self.tested_stack, m)
+            skew = restraint_of(self.belief, SKEW, self.tested_stack, m)
+            self.yaw_shown = yaw.shown
             correct(
                 self.belief.root, n, self.tested_stack, 2 * n + m, m, self.tested_residual, shift,
                 work,
             )
+            restrain(self.belief, skew, shift)
+            restrain(self.belief, yaw, shift)
             shift_mean(self.belief, shift)
             self.restart_increment()
 

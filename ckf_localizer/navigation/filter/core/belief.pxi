@@ -5,7 +5,8 @@ cpdef enum CoreState:
     GYRO_BIAS = 0  # rad/s, base axes
     ACCEL_BIAS = 3  # m/s², base axes
     SKEW = 6  # s: how late the IMU's stamps are beside the fixes'
-    FIRST_DECLARED = 7  # from here up to TURN_RATE, the states that sensors declare
+    GYRO_SCALE = 7  # the gyro's reading times 1 + this is the rate, on each base axis
+    FIRST_DECLARED = 10  # from here up to TURN_RATE, the states that sensors declare
     TURN_RATE = 54  # rad/s, of the course
     ATTITUDE = 55  # rad: error about map x, y, then z; its mean lives in the quaternion
     VELOCITY = 58  # true m/s, map axes
@@ -43,6 +44,7 @@ cdef struct Belief:
     double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s
     Vec gyro_factor
+    Vec antenna  # from the IMU, in base axes: the point that the fixes pin down
     Vec earth_rate  # map axes
     double gravity, grid_scale
     double root[FULL * FULL]  # n×n; must stay last, so that a filter holds only what it uses
@@ -80,22 +82,36 @@ cdef void shift_mean(Belief* belief, const double* shift) noexcept:
         belief.x[belief.state[k]] += shift[k]
     if tilt < 0:
         return
-    cdef Vec error = load(belief.x + ATTITUDE)
+    cdef Vec error = load(belief.x + ATTITUDE), lever = rotate(belief.attitude, belief.antenna)
+    cdef Vec swung = sub(rotate(attitude_error(error), lever), lever)
+    cdef Vec faster = load(shift + tilt + 3)
+    cdef int skew = belief.column[<int> SKEW]
+    # The update took the antenna's place to be linear in these errors; it stays where that put it.
+    cdef Vec bend = add_times(sub(swung, cross(error, lever)), faster, shift[skew] if skew >= 0 else 0)
+    store(belief.x + POSITION, sub(load(belief.x + POSITION), bend))
     store(belief.x + ATTITUDE, vec(0, 0, 0))
     belief.attitude = normalised(compose(attitude_error(error), belief.attitude))
     belief.force = rotate(attitude_error(error), belief.force)
     turn_tilt_columns(belief.root, n, tilt, error.z)
-    follow_velocity(belief.root, n, tilt, load(shift + tilt + 3))
+    follow_estimate(belief.root, n, tilt, skew, faster, swung)
 
 
-cdef void follow_velocity(double* root, int n, int tilt, Vec shift) noexcept:
-    """A wrong yaw turns the corrected velocity, not the old one; else wheels would fake yaw."""
+cdef void follow_estimate(double* root, int n, int tilt, int skew, Vec faster, Vec swung) noexcept:
+    """Keep what no sensor can see unseen, after the velocity and the lever arm were corrected.
+
+    A wrong yaw turns the new velocity and the new lever arm, and a wrong skew acts at the new
+    velocity. Left at the old ones, the difference would pass for a measurement.
+    """
     cdef int k
     cdef double* row
     for k in range(tilt + 3):
         row = root + k * n + tilt
-        row[3] -= row[2] * shift.y
-        row[4] += row[2] * shift.x
+        row[3] -= row[2] * faster.y
+        row[4] += row[2] * faster.x
+        row[6] += row[2] * swung.y
+        row[7] -= row[2] * swung.x
+        if k <= skew:
+            store(row + 6, add_times(load(row + 6), faster, -root[k * n + skew]))
 
 
 cdef void turn_tilt_columns(double* root, int n, int tilt, double yaw) noexcept:

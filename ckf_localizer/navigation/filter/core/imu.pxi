@@ -3,9 +3,11 @@
 cdef double VIBRATION_TIME_S = 1.0
 cdef double ACTIVITY_TIME_S = 3.0
 cdef double RATE_TIME_S = 0.1
+cdef double LONGEST_LOOK_S = 2.0
 cdef double GAP_S = 0.15  # between samples this far apart, the motion is guessed
-cdef double LEAST_RANGE_MPS2 = 19.0  # no accelerometer clips below 2 g
+cdef double LEAST_RANGE_MPS2 = 19.0, LEAST_RANGE_RADPS = 2.1  # none clips below 2 g or 125°/s
 cdef double CLIPPED_TIME_S = 1.0  # for about this long, what is clipped off stays the same
+cdef double CLIPPED_SPIN = 0.3
 cdef Py_ssize_t MAX_RATE_HZ = 5000
 
 
@@ -15,6 +17,8 @@ cdef struct Sample:
     double gyro_vibration, accel_vibration  # sample-to-sample scatter, as squared densities
     double gyro_scatter  # the gyro's again, as the variance of one sample
     Vec gyro_activity  # mean square rate lately
+    Vec gyro_clipped  # the square of each reading that stands at the end of its range
+    double accel_clipped  # likewise, summed
 
 
 cdef struct Increment:
@@ -24,6 +28,7 @@ cdef struct Increment:
     Quat attitude  # at the end
     Vec velocity, position  # integrals of specific force
     Vec axes[3]  # integral of each base axis: what a unit bias adds
+    Vec turns[3]  # integral of each base axis times its rate: what a unit scale error adds
     Vec angle  # integral of the rate, in base axes
     Vec rate  # at the end, in base axes
     double rate_variance  # of one gyro sample
@@ -38,6 +43,8 @@ cdef class ImuBuffer:
 
     cdef Sample* samples
     cdef Py_ssize_t first, end, capacity
+    cdef Vec gyro_peak, accel_peak  # the greatest size that each axis has read
+    cdef readonly int64_t clipped_ns  # when the gyro last did
 
     def __dealloc__(self):
         PyMem_Free(self.samples)
@@ -69,6 +76,14 @@ cdef class ImuBuffer:
         sample.stamp_ns, sample.gyro, sample.accel = stamp_ns, vec(gx, gy, gz), vec(ax, ay, az)
         if count >= 2:
             measure_vibration(sample, count)
+        if dot(sample.gyro, sample.gyro) > LEAST_RANGE_RADPS ** 2 and count:
+            sample.gyro_clipped = clipped((sample - 1).gyro, sample.gyro, &self.gyro_peak, LEAST_RANGE_RADPS)
+            if dot(sample.gyro_clipped, vec(1, 1, 1)):
+                self.clipped_ns = stamp_ns
+        if dot(sample.accel, sample.accel) > LEAST_RANGE_MPS2 ** 2 and count:
+            sample.accel_clipped = dot(
+                clipped((sample - 1).accel, sample.accel, &self.accel_peak, LEAST_RANGE_MPS2), vec(1, 1, 1)
+            )
         self.end += 1
         return True
 
@@ -93,6 +108,24 @@ cdef class ImuBuffer:
         if not self._mean(start_ns, end_ns, &gyro, &accel):
             return None
         return gyro.x, gyro.y, gyro.z, accel.x, accel.y, accel.z
+
+    def noise(self, int64_t stamp_ns):
+        """The white part of gyro and accelerometer lately, vibration included, per √Hz."""
+        if self.end == self.first:
+            return 0.0, 0.0
+        cdef const Sample* sample = self.samples + max(self.after(stamp_ns) - 1, self.first)
+        return sqrt(sample.gyro_vibration), sqrt(sample.accel_vibration)
+
+    def turned(self, xyzw):
+        """A new buffer with the same samples, each turned by this rotation."""
+        cdef ImuBuffer other = ImuBuffer()
+        cdef Quat turn = quat(xyzw[0], xyzw[1], xyzw[2], xyzw[3])
+        cdef Vec gyro, accel
+        cdef Py_ssize_t i
+        for i in range(self.first, self.end):
+            gyro, accel = rotate(turn, self.samples[i].gyro), rotate(turn, self.samples[i].accel)
+            other.push(self.samples[i].stamp_ns, gyro.x, gyro.y, gyro.z, accel.x, accel.y, accel.z)
+        return other
 
     def unrest(self, int64_t end_ns, int64_t block_ns, int blocks):
         """How far the means of short blocks stray from their own mean: RMS of gyro and accel.
@@ -187,9 +220,22 @@ cdef void extend_increment(Increment* total, const Belief* belief, ImuBuffer imu
         i += 1
 
 
-cdef inline double clipped(double before, double after) noexcept:
-    """The square of a force that stands at the end of the sensor's range; else 0."""
-    return after * after if before == after and fabs(after) > LEAST_RANGE_MPS2 else 0
+cdef inline double clipped_axis(double before, double now, double* peak, double least) noexcept:
+    """A reading that repeats the greatest so far. Turning it into base axes may have rounded it."""
+    peak[0] = fmax(peak[0], fabs(now))
+    cdef bint is_stuck = fabs(now - before) < 1e-9 * peak[0] and fabs(now) > fmax(0.97 * peak[0], least)
+    return now * now if is_stuck else 0
+
+
+cdef Vec clipped(Vec before, Vec now, Vec* peak, double least) noexcept:
+    """A simulator without noise, or a driver that repeats a sample, holds all the axes at once."""
+    cdef Vec step = sub(now, before)
+    if dot(step, step) < 1e-12:
+        return vec(0, 0, 0)
+    return vec(
+        clipped_axis(before.x, now.x, &peak.x, least), clipped_axis(before.y, now.y, &peak.y, least),
+        clipped_axis(before.z, now.z, &peak.z, least),
+    )
 
 
 cdef void integrate_between(
@@ -198,7 +244,7 @@ cdef void integrate_between(
     cdef double dt = (stop_ns - total.end_ns) * 1e-9
     cdef double spacing = (right.stamp_ns - left.stamp_ns) * 1e-9
     cdef double share = ((total.end_ns - left.stamp_ns) * 1e-9 + dt / 2) / spacing if spacing else 0
-    cdef Vec factor = belief.gyro_factor
+    cdef Vec factor = each_times(belief.gyro_factor, add(vec(1, 1, 1), load(belief.x + GYRO_SCALE)))
     cdef Vec bias = load(belief.x + GYRO_BIAS)
     cdef Vec gyro_step = sub(right.gyro, left.gyro), accel_step = sub(right.accel, left.accel)
     cdef Vec rate = sub(each_times(factor, add_times(left.gyro, gyro_step, share)), bias)
@@ -216,6 +262,9 @@ cdef void integrate_between(
     total.axes[0] = add_times(total.axes[0], axis_x, dt)
     total.axes[1] = add_times(total.axes[1], axis_y, dt)
     total.axes[2] = add_times(total.axes[2], axis_z, dt)
+    total.turns[0] = add_times(total.turns[0], axis_x, rate.x * dt)
+    total.turns[1] = add_times(total.turns[1], axis_y, rate.y * dt)
+    total.turns[2] = add_times(total.turns[2], axis_z, rate.z * dt)
     total.angle = add_times(total.angle, rate, dt)
     total.rate = sub(each_times(factor, right.gyro), bias)
     total.rate_variance = right.gyro_scatter
@@ -227,13 +276,38 @@ cdef void integrate_between(
         gyro_step = add_times(each_times(gyro_step, gyro_step), left.gyro_activity, spacing)
         total.gap_angle_variance = add_times(total.gap_angle_variance, gyro_step, spacing * dt / 12)
         total.gap_velocity_variance += (dot(accel_step, accel_step) + spacing) * spacing * dt / 12
-    if spacing:  # what was clipped off may be as much again
-        total.gap_velocity_variance += CLIPPED_TIME_S * dt * (
-            clipped(left.accel.x, right.accel.x) + clipped(left.accel.y, right.accel.y)
-            + clipped(left.accel.z, right.accel.z)
-        )
+    # What was clipped off may be as much again for a shock, and a part of that for a spin.
+    total.gap_velocity_variance += CLIPPED_TIME_S * dt * right.accel_clipped
+    total.gap_angle_variance = add_times(
+        total.gap_angle_variance, each_times(right.gyro_clipped, each_times(factor, factor)),
+        CLIPPED_SPIN ** 2 * CLIPPED_TIME_S * dt,
+    )
     total.duration_s += dt
     total.end_ns = stop_ns
+
+
+cdef struct Past:
+    # The motion since an earlier moment, in the present base axes.
+    Quat turn  # takes the base axes of then into those of now
+    Vec gained  # velocity
+    Vec bend  # where the IMU was, beside where its present velocity leads back to
+
+
+cdef Past look_back(const Belief* belief, ImuBuffer imu, double delay_s) noexcept:
+    """For a negative delay, the motion is taken to go on as it came."""
+    cdef Increment total
+    cdef Past past
+    cdef double span = fmin(fabs(delay_s), LONGEST_LOOK_S)
+    memset(&total, 0, sizeof(Increment))
+    total.end_ns, total.attitude = belief.stamp_ns - <int64_t> (span * 1e9), quat(0, 0, 0, 1)
+    extend_increment(&total, belief, imu, belief.stamp_ns)
+    cdef Vec fall = rotate(inverse(belief.attitude), vec(0, 0, -belief.gravity * total.duration_s))
+    past.turn = inverse(normalised(total.attitude))
+    past.gained = add(rotate(past.turn, total.velocity), fall)
+    past.bend = add_times(sub(times(past.gained, span), rotate(past.turn, total.position)), fall, -span / 2)
+    if delay_s < 0:
+        past.turn, past.gained = inverse(past.turn), times(past.gained, -1)
+    return past
 
 
 cdef void smooth_rates(Belief* belief, const Increment* imu) noexcept:

@@ -2,8 +2,8 @@
 
 cpdef enum Quantity:
     STATES = 0  # nothing but the model's `offsets`
-    POSITION_MAP = 1  # p + v·skew + C·l
-    VELOCITY_MAP = 2  # v + f·skew + C·(ω × l)
+    POSITION_MAP = 1  # p + C·l, as it was when the skew says
+    VELOCITY_MAP = 2  # v + C·(ω × l)
     VELOCITY_BASE = 3  # Cᵀ·v + ω × l
     GROUND_SPEED = 4  # v along the estimated course
     YAW_ERROR = 5  # yaw of the direction l in the map, less that of the reference
@@ -22,10 +22,10 @@ cdef class Model:
     """z = (1 + scale) · quantity − delay · rate + Σ offsets, on the `axes` that are measured.
 
     C turns base axes into map axes, ω is the rate, f the specific force and l the lever arm from
-    the point that the filter follows. `rate` is the quantity's rate of change. `scale`, `delay`,
-    `misalignment`, `pivot` and `offsets` name states: an offset is the first of a vector's. For
-    VELOCITY_BASE, `misalignment` is the first of two angles, the sensor's pitch and yaw, and
-    `pivot` how far the sensor is behind the end of l.
+    the point that the filter follows. `rate` is the quantity's rate of change, in base axes.
+    `scale`, `delay`, `misalignment`, `pivot` and `offsets` name states: an offset is the first of
+    a vector's. For VELOCITY_BASE, `misalignment` is the first of two angles, the sensor's pitch and
+    yaw, and `pivot` how far the sensor is behind the end of l.
     """
 
     cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot, delay
@@ -62,8 +62,6 @@ cdef class Model:
 cdef Vec shared_part(const Belief* belief, Model model) noexcept:
     """What is the same for every point."""
     cdef Vec v
-    if model.quantity == POSITION_MAP:
-        return rotate(belief.attitude, model.lever)
     if model.quantity == VELOCITY_MAP:
         return rotate(belief.attitude, cross(belief.rate, model.lever))
     if model.quantity == VELOCITY_BASE:
@@ -82,9 +80,8 @@ cdef Vec shared_part(const Belief* belief, Model model) noexcept:
 
 
 cdef inline Vec turned(const double* x, Vec v) noexcept:
-    if v.x == 0 and v.y == 0 and v.z == 0:
-        return v
-    return rotate(attitude_error(load(x + ATTITUDE)), v)
+    """To first order. Points on the circle itself would have another mean, and so fake a yaw."""
+    return add(v, cross(load(x + ATTITUDE), v))
 
 
 cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept:
@@ -95,15 +92,15 @@ cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept
 
 
 cdef void read(
-    const Belief* belief, Model model, Vec shared, const double* x, double* out
+    const Belief* belief, Model model, Vec shared, Vec rate, const double* x, double* out
 ) noexcept:
     cdef Vec v = load(x + VELOCITY)
     cdef double full[3]
     cdef int j, k
     if model.quantity == POSITION_MAP:
-        v = add(add_times(load(x + POSITION), v, x[<int> SKEW]), turned(x, shared))
+        v = add(add_times(load(x + POSITION), v, belief.x[<int> SKEW]), turned(x, shared))
+        v = add_times(v, rate, x[<int> SKEW] - belief.x[<int> SKEW])
     elif model.quantity == VELOCITY_MAP:
-        v = add_times(v, vec(belief.force.x, belief.force.y, 0), x[<int> SKEW])
         v = add(v, turned(x, shared))
     elif model.quantity == VELOCITY_BASE:
         v = add(velocity_in_base(belief, x), shared)
@@ -122,7 +119,7 @@ cdef void read(
     else:
         v = shared
     if model.delay >= 0:
-        v = add_times(v, model.rate, -x[model.delay])
+        v = add_times(v, rate, -x[model.delay])
     store(full, times(v, 1 + x[model.scale]) if model.scale >= 0 else v)
     for k in range(model.size):
         out[k] = full[model.first_axis + k]
@@ -130,13 +127,21 @@ cdef void read(
             out[k] += x[model.offsets[j] + model.first_axis + k]
 
 
-cdef void read_points(const Belief* belief, Model model, double* images) noexcept:
+cdef void read_points(const Belief* belief, ImuBuffer imu, Model model, double* images) noexcept:
     """Rows j and n + j are the readings at the mean plus and minus √n times row j of the root."""
     cdef int j, k, n = belief.n, m = model.size
     cdef double spread = sqrt(n), deviation
     cdef double plus[FULL]
     cdef double minus[FULL]
-    cdef Vec shared = shared_part(belief, model)
+    cdef Vec shared = shared_part(belief, model), rate = model.rate
+    cdef Past past
+    if model.quantity == VELOCITY_MAP:
+        rate = rotate(belief.attitude, rate)
+    elif model.quantity == POSITION_MAP:  # the rate is the antenna's velocity as it was
+        past = look_back(belief, imu, -belief.x[<int> SKEW])
+        shared = rotate(belief.attitude, add(rotate(past.turn, model.lever), past.bend))
+        rate = rotate(belief.attitude, sub(cross(belief.rate, model.lever), past.gained))
+        rate = add(rate, load(belief.x + VELOCITY))
     memcpy(plus, belief.x, sizeof(plus))
     memcpy(minus, belief.x, sizeof(minus))
     for j in range(n - 1, -1, -1):  # each row reaches one state further than the one below it
@@ -144,8 +149,8 @@ cdef void read_points(const Belief* belief, Model model, double* images) noexcep
             deviation = spread * belief.root[j * n + k]
             plus[belief.state[k]] = belief.x[belief.state[k]] + deviation
             minus[belief.state[k]] = belief.x[belief.state[k]] - deviation
-        read(belief, model, shared, plus, images + j * m)
-        read(belief, model, shared, minus, images + (n + j) * m)
+        read(belief, model, shared, rate, plus, images + j * m)
+        read(belief, model, shared, rate, minus, images + (n + j) * m)
 
 
 cdef bytes cubature_points(const Belief* belief):

@@ -23,14 +23,20 @@ def test_members(list members not None, Model model, tuple values, tuple noise_r
     return least
 
 
-def fuse_members(list members not None, double weight):
-    """Fuse what was tested, and return its log likelihood. `weight` scales its evidence."""
+def fuse_members(list members not None, double weight, bint rival_yaws):
+    """Fuse what was tested, and return its log likelihood. `weight` scales its evidence.
+
+    Between `rival_yaws` it is evidence only as far as it showed yaw.
+    """
     cdef Filter member
-    cdef double best = -INFINITY
+    cdef double best = -INFINITY, shown = 0
     for each in members:
         member = <Filter?> each
         best = fmax(member.log_likelihood, best)
         member.fuse()
+        shown += exp(member.log_weight) * member.yaw_shown
+    if rival_yaws:
+        weight *= shown
     if len(members) == 1 or not weight or not isfinite(best):
         return best
     for member in members:

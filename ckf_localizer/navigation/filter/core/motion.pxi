@@ -19,10 +19,10 @@ cdef inline double* noise_row(Step* step, int n) noexcept:
 
 cdef inline void follow_arc(double* position, const double* velocity, double angle, double distance) noexcept:
     """Move along the arc that starts with this velocity; `distance` is per unit of speed."""
-    cdef double along, across
-    turn_arc(angle, &along, &across)
-    position[0] += distance * (along * velocity[0] - across * velocity[1])
-    position[1] += distance * (along * velocity[1] + across * velocity[0])
+    cdef double ahead, across
+    turn_arc(angle, &ahead, &across)
+    position[0] += distance * (ahead * velocity[0] - across * velocity[1])
+    position[1] += distance * (ahead * velocity[1] + across * velocity[0])
     position[2] += distance * velocity[2]
 
 
@@ -34,16 +34,19 @@ cdef void coast(const Belief* belief, double dt, double* x) noexcept:
     x[<int> TURN_RATE] *= 1 - fading
 
 
-cdef inline Vec along_axes(const Increment* imu, Vec v) noexcept:
-    return add_times(add_times(times(imu.axes[0], v.x), imu.axes[1], v.y), imu.axes[2], v.z)
+cdef inline Vec along(const Vec* axes, Vec v) noexcept:
+    return add_times(add_times(times(axes[0], v.x), axes[1], v.y), axes[2], v.z)
 
 
 cdef void drive(const Belief* belief, const Increment* imu, double* x) noexcept:
     """Move one point by the IMU. Its sensor errors change the increment to first order."""
     cdef double dt = imu.duration_s, angle
     cdef Vec error = load(x + ATTITUDE), start = load(x + VELOCITY)
-    cdef Vec turn = along_axes(imu, sub(load(belief.x + GYRO_BIAS), load(x + GYRO_BIAS)))
-    cdef Vec push = along_axes(imu, sub(load(belief.x + ACCEL_BIAS), load(x + ACCEL_BIAS)))
+    cdef Vec turn = add(
+        along(imu.axes, sub(load(belief.x + GYRO_BIAS), load(x + GYRO_BIAS))),
+        along(imu.turns, sub(load(x + GYRO_SCALE), load(belief.x + GYRO_SCALE))),
+    )
+    cdef Vec push = along(imu.axes, sub(load(belief.x + ACCEL_BIAS), load(x + ACCEL_BIAS)))
     cdef Vec lean = cross(turn, imu.velocity)
     cdef Quat wrong = attitude_error(error)
     cdef Vec fall = add_times(vec(0, 0, -belief.gravity), cross(belief.earth_rate, start), -2)

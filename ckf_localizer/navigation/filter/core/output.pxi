@@ -68,17 +68,21 @@ cdef inline void add_unknown_turn(double* covariance, Vec v, double yaw_variance
 
 
 cdef inline double skew_share(const Belief* belief) noexcept:
-    """How much of the skew the output follows. It is given on the fixes' clock, except that fixes
-    which are later than two clocks usually differ were stamped on arrival."""
-    cdef double delay = -belief.x[<int> SKEW]
-    return USUAL_SKEW_S / delay if delay > USUAL_SKEW_S else 1
+    """How much of the skew the output follows. It is given on the fixes' clock, until they are
+    clearly later than two clocks usually differ: then they were stamped on arrival."""
+    cdef int column = belief.column[<int> SKEW]
+    cdef double delay = -belief.x[<int> SKEW], ratio
+    if column < 0 or delay <= 0:
+        return 1
+    ratio = delay * delay / (USUAL_SKEW_S ** 2 + 9 * square_sum(belief.root + column, column + 1, belief.n))
+    return 1 / (1 + ratio * ratio * ratio)
 
 
 cdef void abridge(const Belief* belief, double* brief) noexcept:
     """The root of just the errors that show in the output; many estimates then share it."""
     cdef int j
     cdef double error[FULL]
-    cdef double stack[FULL * BRIEF_SIZE]
+    cdef double stack[(FULL + 1) * BRIEF_SIZE]
     cdef double* row
     cdef Vec speed
     cdef double share = skew_share(belief)
@@ -95,7 +99,11 @@ cdef void abridge(const Belief* belief, double* brief) noexcept:
         store(row + BRIEF_ATTITUDE, load(error + ATTITUDE))
         store(row + BRIEF_RATE, vec(0, 0, error[<int> TURN_RATE]) if belief.motion == KINEMATIC
               else times(load(error + GYRO_BIAS), -1))
-    triangularise(stack, max(belief.n, <int> BRIEF_SIZE), BRIEF_SIZE, error)
+    store(  # either clock may be the right one
+        stack + belief.n * BRIEF_SIZE + BRIEF_POSITION,
+        times(load(belief.x + VELOCITY), belief.x[<int> SKEW] * sqrt(share * (1 - share))),
+    )
+    triangularise(stack, max(belief.n + 1, <int> BRIEF_SIZE), BRIEF_SIZE, error)
     memcpy(brief, stack, BRIEF_SIZE * BRIEF_SIZE * sizeof(double))
 
 

@@ -37,7 +37,8 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
     cdef double difference[FULL]
     cdef double shift[FULL]
     cdef double* gain = joint + n
-    cdef Vec angle
+    cdef int skew = prior.column[<int> SKEW]
+    cdef Vec angle, faster, lever, swung, bend
     memset(joint, 0, step.rows * 2 * n * sizeof(double))
     for j in range(step.rows):
         memcpy(joint + j * 2 * n, step.stack + j * n, n * sizeof(double))
@@ -52,7 +53,11 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
         angle = attitude_difference(later.attitude, predicted.attitude)
         store(difference + tilt, sub(angle, load(predicted.x + ATTITUDE)))
         turn_tilt_columns(known, n, tilt, -angle.z)
-        follow_velocity(known, n, tilt, times(load(difference + tilt + 3), -1))
+        faster, lever = load(difference + tilt + 3), rotate(predicted.attitude, prior.antenna)
+        swung = sub(rotate(later.attitude, prior.antenna), lever)
+        bend = add_times(sub(swung, cross(angle, lever)), faster, difference[skew] if skew >= 0 else 0)
+        store(difference + tilt + 6, add(load(difference + tilt + 6), bend))
+        follow_estimate(known, n, tilt, skew, times(faster, -1), times(swung, -1))
     memset(shift, 0, sizeof(shift))
     memset(step.stack + n * n, 0, n * n * sizeof(double))
     for i in range(n):

@@ -89,18 +89,22 @@ class DualAntenna(Sensor):
         bank = hypotheses.active[0]
         if self.doubted and (bank is hypotheses.kinematic or not bank.aligned):
             outcome = "set_aside"
-        else:
-            outcome = FUSED if bank is hypotheses.kinematic else self._update(bank, event, yaw_rad)
+        elif bank is hypotheses.kinematic:
+            outcome = FUSED
+        else:  # the usual one comes from the receiver of the fixes, and is as late
+            late_s = hypotheses.fix_delay_s if self.name == "heading" else 0.0
+            outcome = self._update(bank, event, yaw_rad, late_s)
         if outcome == FUSED:
             hypotheses.course.tell(event.stamp_ns, yaw_rad, event.sigma_rad)
         if outcome == FUSED or self.imu_contradictions is not None:
             self.imu_contradictions = hypotheses.imu_contradictions
         return outcome
 
-    def _update(self, bank: Bank, event: HeadingEvent, yaw_rad: float) -> str:
-        model = Model(
-            Quantity.YAW_ERROR, range(1), lever_m=event.axis_base, reference_yaw_rad=event.yaw_rad
-        )
+    def _update(self, bank: Bank, event: HeadingEvent, yaw_rad: float, late_s: float) -> str:
+        axis = event.axis_base
+        if late_s:  # as it was then
+            axis = rotations.rotate(bank.members[0].look_back(late_s)[1], axis)
+        model = Model(Quantity.YAW_ERROR, range(1), lever_m=axis, reference_yaw_rad=event.yaw_rad)
         distance = bank.test(model, (0.0,), (event.sigma_rad * self.crowding(),))
         verdict = self.judge(event, bank, distance, (event.yaw_rad,))
         if verdict is Verdict.REFUSE:

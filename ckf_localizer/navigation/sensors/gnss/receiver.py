@@ -8,11 +8,12 @@ from typing import ClassVar
 
 from ...filter.bank import states_model
 from ...filter.context import Context
-from ...filter.core import VELOCITY
+from ...filter.core import SKEW, VELOCITY
 from ...filter.hypotheses import Hypotheses
 from ...filter.layout import State
 from ...health.findings import declare
 from ...health.ledger import FUSED, Innovation
+from ..delays import LearnedDelay
 from ..sensor import Sensor
 from .fix import Fix, FixEvent
 from .fix_channel import FixChannel
@@ -66,6 +67,7 @@ class Receiver(Sensor):
         self.plane, self.height = FixChannel(self, range(2)), FixChannel(self, range(2, 3))
         self.repeats = Repeats(context)
         self.jumped_ns = self.frozen_ns = 0
+        self.delay = LearnedDelay()
         self.named: frozenset[str] = frozenset()
 
     def copy(self) -> Receiver:
@@ -104,6 +106,12 @@ class Receiver(Sensor):
         for bank in hypotheses.active:
             hypotheses.models.tend(bank)
         self._tell(event)
+        if self.name == "fix" and hypotheses.active[0] is hypotheses.driven:
+            leader = hypotheses.active[0].members[0]
+            self.delay = self.delay.followed(
+                self, event.stamp_ns, -leader.mean(SKEW), leader.sigma(SKEW)
+            )
+            hypotheses.fix_delay_s = max(self.delay.told_s, 0.0)
         return outcome
 
     def _innovation(self, fix: FixEvent, outcome: str) -> Innovation:

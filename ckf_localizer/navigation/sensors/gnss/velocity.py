@@ -127,9 +127,8 @@ class Velocity(SpeedSensor):
         for bank in hypotheses.active:
             self.add_states(bank)
             leader, rate, share = bank.members[0], rotations.ZERO, 1.0
-            if bank is not hypotheses.kinematic and bank.aligned:
-                rate = rotations.rotate(leader.attitude_xyzw, self.acceleration_base(leader))
-                share = LAG_LEFT
+            if bank is not hypotheses.kinematic:
+                rate, share = self.acceleration_base(leader, in_own_axes=False), LAG_LEFT
             model = Model(
                 Quantity.VELOCITY_MAP,
                 axes,

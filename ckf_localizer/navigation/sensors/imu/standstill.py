@@ -1,4 +1,4 @@
-"""Zero-velocity and zero-rate updates: Cᵀ·v = 0 in m/s, and the gyro reads b_g + Cᵀ·ω_ie."""
+"""Whether the vehicle stands; and then the zero-velocity update, Cᵀ·v = 0 in m/s."""
 
 from __future__ import annotations
 
@@ -7,29 +7,34 @@ from itertools import pairwise
 
 from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
-from ...filter.core import GYRO_BIAS, POSITION, VELOCITY, Model, Quantity
+from ...filter.core import POSITION, VELOCITY, Model, Quantity
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import ZERO, Numbers
 from ..gnss.error_sizes import PRECISE_M, ErrorSizes
 from ..gnss.fix import FixEvent
 from ..gnss.fix_errors import FixErrors
 from ..gnss.solutions import LESSER_ERROR
+from .zero_rate import ZeroRate
 
 BLOCK_NS, BLOCKS = 100_000_000, 8
 QUIET_GYRO_RADPS, QUIET_ACCEL_MPS2 = 0.006, 0.08
 HUSH = 3.0  # so much quieter than the ride, it stands even if the speed is unsure
 RESTLESS = 4.0  # so much louder than at its quietest, it rolls
 CREEP_MPS, STILL_SIGMA_MPS = 0.6, 0.02
-MOST_BIAS_RADPS = 0.15
+SHAKING = 2.0  # times what white vibration leaves in the blocks: up to here it is only an engine
+PACE_GAIN, STOPPED_MPS = 0.04, 0.05
 GLIDE_MPS, WATCH_S = 0.1, 8.0
 SPANS = (4, 8, 16, 32, 64)  # seconds of fixes; the first only for precise ones
 FAR = 5.0  # times the fixes' error, and times what their uneven steps would add up to by chance
 Trail = tuple[tuple[int, Numbers], ...]
-_VELOCITY, _RATE = Model(Quantity.VELOCITY_BASE, range(3)), Model(Quantity.RATE_AT_REST, range(3))
+_VELOCITY = Model(Quantity.VELOCITY_BASE, range(3))
 
 
 class Standstill(Rewindable):
-    """A quiet IMU may also be gliding, so the filter, the wheels and the fixes each have a veto."""
+    """A quiet IMU may also be gliding, so the filter, the wheels and the fixes each have a veto.
+
+    An IMU that an engine shakes cannot tell, so there the wheels or the fixes must show the stop.
+    """
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -40,6 +45,13 @@ class Standstill(Rewindable):
         self.anchor: tuple[int, Numbers] | None = None  # a fix from this stop
         self.trail: Trail = ()  # and one for each second of it
         self.receiver = ""  # whose they are
+        self.pace_mps = 0j  # fading mean of the velocity, while it is slow
+        self.zero_rate = ZeroRate(context)
+
+    def copy(self) -> Standstill:
+        other = super().copy()
+        other.zero_rate = self.zero_rate.copy()
+        return other
 
     def hold(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, since_ns: int) -> bool:
         """Fuse zero rate and zero velocity if the vehicle stands. True if its position is held."""
@@ -48,25 +60,31 @@ class Standstill(Rewindable):
         gyro_unrest, accel_unrest = context.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
         self.rest_mps2 = _floor(self.rest_mps2, accel_unrest)
         if speed_mps > CREEP_MPS + 3 * sigma_mps:
-            self.may_glide = False
+            self.may_glide, self.pace_mps = False, 0j
             if accel_unrest < math.inf:  # it sinks quickly and rises slowly
                 gain = 0.2 if accel_unrest < self.ride_mps2 else 0.003
                 self.ride_mps2 += gain * (accel_unrest - self.ride_mps2)
             return False
+        self.pace_mps += PACE_GAIN * (
+            complex(leader.mean(VELOCITY), leader.mean(VELOCITY + 1)) - self.pace_mps
+        )
         is_hushed = accel_unrest < self.ride_mps2 / HUSH
         if stamp_ns - hypotheses.moving_ns < 10**9 or not (
             is_hushed or (speed_mps < CREEP_MPS and sigma_mps < 1.5)
         ):
             return False
         mean = context.imu.mean(since_ns, stamp_ns)
-        if (
-            not mean
-            or gyro_unrest > QUIET_GYRO_RADPS
-            or accel_unrest > min(QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005)
-        ):
+        is_quiet = gyro_unrest <= QUIET_GYRO_RADPS and accel_unrest <= min(
+            QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005
+        )
+        if not (mean and is_quiet):
             self.may_glide = self.may_glide and math.isinf(accel_unrest)
-            return False
-        if math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
+            if not (mean and self._idles(hypotheses, bank, stamp_ns, gyro_unrest)):
+                return False
+            if not hypotheses.wheels_stand(stamp_ns):  # the fixes are its witness: leave them free
+                self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest)
+                return False
+        elif math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
             return False  # steady braking is quiet too
         self.quiet_ns = stamp_ns
         if speed_mps + sigma_mps < GLIDE_MPS and not self.may_glide:
@@ -75,20 +93,29 @@ class Standstill(Rewindable):
         noise = (STILL_SIGMA_MPS,) * 3
         if bank.test(_VELOCITY, ZERO, noise) > 9.0:
             return False
-        rate_noise = (max(gyro_unrest, 2e-4),) * 3
-        if bank.test(_RATE, mean[:3], rate_noise) > context.gates[3]:
-            # It may be spinning, but not about x or y: that is an uncalibrated gyro.
-            tumble_radps, size_radps = math.hypot(*leader.residual[:2]), math.hypot(*mean[:3])
-            if size_radps < MOST_BIAS_RADPS and tumble_radps > max(0.3 * size_radps, 0.01):
-                bank.change(noises=[{GYRO_BIAS + k: size_radps} for k in range(3)])
+        if not self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest):
             return False
-        bank.fuse(weight=0.0)
         if self.may_glide and self.anchor:
             return False
         bank.test(_VELOCITY, ZERO, noise)
         bank.fuse(weight=0.0)
         hypotheses.standing_ns = stamp_ns
         return True
+
+    def _idles(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, gyro_unrest: float) -> bool:
+        """Whether it is seen to stand, and the gyro shows nothing but vibration."""
+        speed_mps, sigma_mps = bank.members[0].speed
+        is_seen = hypotheses.wheels_stand(stamp_ns) or (
+            not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
+            and speed_mps < STOPPED_MPS + 3 * sigma_mps
+            and abs(self.pace_mps) < STOPPED_MPS + sigma_mps / 2
+        )
+        white_radps = self.context.imu.noise(stamp_ns)[0]
+        shaken_radps = white_radps * math.sqrt(3 / (BLOCK_NS * 1e-9))
+        if not is_seen or gyro_unrest > QUIET_GYRO_RADPS + SHAKING * shaken_radps:
+            return False
+        bank.predict(stamp_ns)
+        return self.zero_rate.is_steady(bank, stamp_ns, SHAKING * white_radps)
 
     def watch(self, hypotheses: Hypotheses, fix: FixEvent, errors: FixErrors) -> None:
         """While the IMU is quiet, the fixes tell whether the vehicle is gliding."""

@@ -146,6 +146,8 @@ class ImuSupervisor(Rewindable):
         """Start the driven filter when the IMU allows it, and end it when it is beyond help."""
         driven = hypotheses.driven
         self.checked_ns = stamp_ns
+        for bank in hypotheses.with_attitude:
+            hypotheses.models.tend_priors(bank)
         allowed = self.gravity.allows(stamp_ns, running=driven is not None)
         if driven is None:
             settled = self.context.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
@@ -186,7 +188,9 @@ class ImuSupervisor(Rewindable):
     ) -> Bank | None:
         source = hypotheses.kinematic.members[0]
         start = level(self.context, source, hypotheses.fix_period_s, mend)
-        return start and hypotheses.models.driven(source, start, first_yaw_rad)
+        return start and hypotheses.models.driven(
+            source, start, first_yaw_rad, -hypotheses.fix_delay_s
+        )
 
 
 def constrain_yaw_bias(bank: Bank) -> bool:
