@@ -37,6 +37,7 @@ class Hypotheses(Rewindable):
         self.doubt_m: Numbers = (0.0, 0.0, 0.0)  # one sigma towards where refused fixes are
         self.moving_ns = 0  # when a sensor last measured motion
         self.wheels_stand_ns = 0  # when wheels that are known to work last read zero
+        self.glided_ns = 0  # when the fixes last showed travel where it seemed to stand
         self.fix_delay_s = 0.0  # as learned: how far the kinematic filter is behind the IMU
         self.active = [kinematic]  # those that take the present event; the first gives the output
 

@@ -28,7 +28,6 @@ from .priors import MixedPrior
 KINEMATIC_STEP, KINEMATIC_LEVELS, KINEMATIC_ODDS = 3.0, range(-2, 3), -2.0
 DRIVEN_STEP, DRIVEN_LEVELS, DRIVEN_ODDS = 2.5, range(-2, 4), -2.0
 
-GYRO_VIBRATION_SHARE, ACCEL_VIBRATION_SHARE = 0.4, 0.15  # most of it averages out
 GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that have no state
 
 # What a consumer IMU, bolted on by hand, may be off by; and how fast that wanders, per √s.
@@ -142,8 +141,7 @@ class Models:
         member.set_imu_noise(
             gyro=scale * settings.imu_gyro_noise,
             accel=scale * settings.imu_accel_noise,
-            gyro_vibration=scale * GYRO_VIBRATION_SHARE,
-            accel_vibration=scale * ACCEL_VIBRATION_SHARE,
+            vibration=scale,
             gyro_dynamic=scale * GYRO_DYNAMIC,
             accel_dynamic=scale * ACCEL_DYNAMIC,
         )

@@ -16,6 +16,7 @@ from ..filter.layout import State
 VEHICLE = "vehicle"  # in the layout, the owner of its states
 BOUNCE = 2.0  # upward speed of the axle beside its sideways speed
 SLIP_EVIDENCE = 0.1  # between yaws; ten misses a second are far from independent
+SLOW_REVERSING, FAST_REVERSING = 0.02, 0.5  # log odds against it, at each beat
 
 
 class RoadConstraint:
@@ -58,8 +59,7 @@ def prefer_forward(context: Context, bank: Bank) -> None:
     for member in bank.members:
         speed_mps, sigma_mps = member.speed
         forward_mps = member.velocity_base[0]
-        if -forward_mps > context.vehicle.reverse_mps + 2 * sigma_mps:
-            member.log_weight -= 0.3
-        elif forward_mps < -2 * sigma_mps and speed_mps > 0.3:
-            member.log_weight -= 0.02
+        if forward_mps < -2 * sigma_mps and speed_mps > 0.3:
+            haste = min((-forward_mps - 2 * sigma_mps) / context.vehicle.reverse_mps, 1.0)
+            member.log_weight -= SLOW_REVERSING + FAST_REVERSING * haste**3
     bank.normalise()

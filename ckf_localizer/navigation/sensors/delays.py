@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..health.findings import declare
 from .sensor import Sensor
 
-LEAST_S = 0.05  # two clocks differ by this much
+LEAST_S = 0.07  # two clocks differ by this much
 CLEAR, MOST_SIGMA_S = 5.0, 0.03  # in sigmas; and the sigma up to which it is worth pasting
 STEADY_NS = 10 * 10**9
 

@@ -18,7 +18,8 @@ from .sensor import Sensor
 
 MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
 UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
-LAG_LEFT = 0.25  # of the error that such a lag makes, once the delay is a state
+LAG_LEFT_S = 0.075  # what a state for the delay leaves of that: a sensor smooths, too
+READMISSION_NS = 3 * 10**9
 SCATTER_TIME_S = 2.0
 LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
 LEAST_ACCEL_MPS2 = 0.02  # what errors of tilt and bias leave
@@ -87,8 +88,12 @@ class SpeedSensor(Sensor):
             )
 
     def conclude(
-        self, event: Event, verdict: Verdict, banks: list[Bank], weighs_levels: bool
+        self, event: Event, verdict: Verdict, banks: list[Bank], *, is_telling: bool,
+        weighs_levels: bool,
     ) -> str:
+        """A dropped sensor returns by agreeing where that `is_telling`: any agrees at rest."""
+        if self.dropped_until_ns and (self.gate.refused_since_ns or not is_telling):
+            self.dropped_until_ns = max(self.dropped_until_ns, event.stamp_ns + READMISSION_NS)
         if verdict is Verdict.PASS:
             for bank in banks:
                 bank.fuse(weight=float(weighs_levels or not bank.aligned))

@@ -17,11 +17,14 @@ from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..frames import rotations
 from ..frames.rotations import Triple
+from ..health.ledger import FUSED
 from ..settings.declaration import setting
 from .constraints import VEHICLE
 from .events import Event
 from .gate import Verdict
-from .speed import DELAY, LAG_LEFT, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from .speed import DELAY, LAG_LEFT_S, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+
+DEAD_BAND_MPS = 0.5  # at most
 
 
 @dataclass(slots=True)
@@ -66,6 +69,8 @@ class Wheel(SpeedSensor):
     }
     states = (State("scale", "1", sigma=0.03, walk=3e-4), DELAY)
     remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
+    has_turned = False  # until then, zeros prove nothing
+    least_mps, zero_since_ns = math.inf, 0
 
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
         mountings = self.context.mountings
@@ -84,50 +89,67 @@ class Wheel(SpeedSensor):
         )
 
     def fuse(self, hypotheses: Hypotheses, event: WheelEvent) -> str:
-        forward_mps = event.forward_mps
-        hypotheses.forward_mps, hypotheses.forward_ns = forward_mps, event.stamp_ns
-        if abs(forward_mps) > 0.02 + 2 * event.sigma_mps:
-            hypotheses.moving_ns = event.stamp_ns
+        forward_mps, stamp_ns = event.forward_mps, event.stamp_ns
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
-        lag_mps = self.lag_sigma_mps(event.stamp_ns, (forward_mps,))
-        slip_mps = self.context.vehicle.wheel_slip * forward_mps
-        sigma_mps = math.hypot(event.sigma_mps, LAG_LEFT * lag_mps, slip_mps) * doubt
-        lagging_mps = math.hypot(sigma_mps, lag_mps * doubt)
+        lag_mps = self.lag_sigma_mps(stamp_ns, (forward_mps,))
+        if forward_mps:
+            self.least_mps, self.zero_since_ns = min(self.least_mps, abs(forward_mps)), 0
+        else:
+            self.zero_since_ns = self.zero_since_ns or stamp_ns
+            if hypotheses.glided_ns > self.zero_since_ns:
+                self.zero_since_ns = stamp_ns
+                self.drop(event, "reading zero while the fixes travel")
+        is_moving = abs(forward_mps) > 0.02 + 2 * event.sigma_mps
+        if not self.dropped_until_ns:
+            hypotheses.forward_mps, hypotheses.forward_ns = forward_mps, stamp_ns
+            hypotheses.moving_ns = stamp_ns if is_moving else hypotheses.moving_ns
         banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
         if not banks or banks[0] is not hypotheses.active[0]:
             return "no_direction"
+        # Below the least that they have read, many wheels read zero.
+        dead_mps = 0.0 if forward_mps or not self.has_turned else min(self.least_mps, DEAD_BAND_MPS)
+        slip_mps = self.context.vehicle.wheel_slip * forward_mps
+        sigma_mps = math.hypot(event.sigma_mps, slip_mps, dead_mps)
         distances = [
-            self._test(
-                bank,
-                bank is hypotheses.kinematic,
-                event,
-                lagging_mps if bank is hypotheses.kinematic else sigma_mps,
-            )
-            for bank in banks
+            self._test(hypotheses, bank, event, sigma_mps, lag_mps, doubt) for bank in banks
         ]
         verdict = self.judge(event, banks[0], distances[0], (forward_mps,))
-        if verdict is Verdict.PASS and not forward_mps:
-            hypotheses.wheels_stand_ns = event.stamp_ns
-        return self.conclude(event, verdict, banks, weighs_levels=False)
+        self.has_turned |= is_moving and verdict is Verdict.PASS
+        if not forward_mps and verdict is Verdict.PASS:
+            if not self.has_turned and not self.dropped_until_ns:  # the twist may just be empty
+                return FUSED
+            hypotheses.wheels_stand_ns = 0 if self.dropped_until_ns else stamp_ns
+        return self.conclude(event, verdict, banks, is_telling=is_moving, weighs_levels=False)
 
-    def _test(self, bank: Bank, is_kinematic: bool, event: WheelEvent, sigma_mps: float) -> float:
+    def _test(
+        self,
+        hypotheses: Hypotheses,
+        bank: Bank,
+        event: WheelEvent,
+        sigma_mps: float,
+        lag_mps: float,
+        doubt: float,
+    ) -> float:
         self.add_states(bank)
         scale = self.state("scale")
-        if not is_kinematic:
+        if bank is not hypotheses.kinematic:
+            rate = self.acceleration_base(bank.members[0], in_own_axes=True)
             model = Model(
                 Quantity.VELOCITY_BASE,
                 range(1),
                 lever_m=event.lever_base_m,
                 scale=scale,
                 delay=self.state("delay"),
-                rate=self.acceleration_base(bank.members[0], in_own_axes=True),
+                rate=rate,
                 misalignment=self.context.layout.first(VEHICLE, "misalignment"),
             )
-            return bank.test(model, (event.forward_mps,), (sigma_mps,))
+            noise_mps = doubt * math.hypot(sigma_mps, LAG_LEFT_S * rate[0])
+            return bank.test(model, (event.forward_mps,), (noise_mps,))
+        noise_mps = 2 * doubt * math.hypot(sigma_mps, lag_mps)
         if event.forward_mps:
             model = Model(Quantity.GROUND_SPEED, range(1), scale=scale)
-            return bank.test(model, (abs(event.forward_mps),), (2 * sigma_mps,))
-        return bank.test(states_model(VELOCITY, 2), (0.0, 0.0), (2 * sigma_mps,) * 2)
+            return bank.test(model, (abs(event.forward_mps),), (noise_mps,))
+        return bank.test(states_model(VELOCITY, 2), (0.0, 0.0), (noise_mps,) * 2)
 
     def _suits(self, hypotheses: Hypotheses, bank: Bank, forward_mps: float) -> bool:
         """Without an attitude, a speed says something only once the course is known."""

@@ -108,8 +108,7 @@ class Filter:
         *,
         gyro: float,
         accel: float,
-        gyro_vibration: float,
-        accel_vibration: float,
+        vibration: float,
         gyro_dynamic: float,
         accel_dynamic: float,
     ) -> None: ...

@@ -113,13 +113,13 @@ cdef class Filter:
             self.trail = (self.trail, freeze(&old), None)
 
     def set_imu_noise(
-        self, *, double gyro, double accel, double gyro_vibration, double accel_vibration,
-        double gyro_dynamic, double accel_dynamic,
+        self, *, double gyro, double accel, double vibration, double gyro_dynamic,
+        double accel_dynamic,
     ):
         """As in Noise."""
         cdef Noise* noise = &self.belief.noise
         noise.gyro, noise.accel = gyro, accel
-        noise.gyro_vibration, noise.accel_vibration = gyro_vibration, accel_vibration
+        noise.vibration = vibration
         noise.gyro_dynamic, noise.accel_dynamic = gyro_dynamic, accel_dynamic
 
     def set_manoeuvre_noise(self, *, double turn, double accel=0):

@@ -27,7 +27,7 @@ cpdef enum Motion:
 cdef struct Noise:
     # Densities, per √Hz.
     double gyro, accel  # at rest
-    double gyro_vibration, accel_vibration  # share of the measured vibration that counts
+    double vibration  # factor on what the measured vibration gives
     double gyro_dynamic, accel_dynamic  # per unit of rate and of acceleration
     double manoeuvre, turn  # for KINEMATIC
 

@@ -1,6 +1,9 @@
 # The recent IMU samples, in base axes, and their integral over a stretch of time.
 
 cdef double VIBRATION_TIME_S = 1.0
+# Vibration mostly averages out, and leaves these shares of its variance. Samples as far apart as
+# ALIASING_S cannot follow it, and then it is all noise.
+cdef double GYRO_SHAKE = 0.4 ** 2, ACCEL_SHAKE = 0.15 ** 2, ALIASING_S = 0.1
 cdef double ACTIVITY_TIME_S = 3.0
 cdef double RATE_TIME_S = 0.1
 cdef double LONGEST_LOOK_S = 2.0
@@ -32,7 +35,7 @@ cdef struct Increment:
     Vec angle  # integral of the rate, in base axes
     Vec rate  # at the end, in base axes
     double rate_variance  # of one gyro sample
-    double gyro_vibration, accel_vibration  # integrals
+    double gyro_vibration, accel_vibration  # integrals of the part that counts
     double gyro_square, accel_square  # integrals of the squared rate and acceleration
     Vec gap_angle_variance
     double gap_velocity_variance
@@ -245,6 +248,7 @@ cdef void integrate_between(
     cdef double spacing = (right.stamp_ns - left.stamp_ns) * 1e-9
     cdef double share = ((total.end_ns - left.stamp_ns) * 1e-9 + dt / 2) / spacing if spacing else 0
     cdef Vec factor = each_times(belief.gyro_factor, add(vec(1, 1, 1), load(belief.x + GYRO_SCALE)))
+    cdef double aliased = fmin(spacing / ALIASING_S, 1) ** 3
     cdef Vec bias = load(belief.x + GYRO_BIAS)
     cdef Vec gyro_step = sub(right.gyro, left.gyro), accel_step = sub(right.accel, left.accel)
     cdef Vec rate = sub(each_times(factor, add_times(left.gyro, gyro_step, share)), bias)
@@ -268,8 +272,8 @@ cdef void integrate_between(
     total.angle = add_times(total.angle, rate, dt)
     total.rate = sub(each_times(factor, right.gyro), bias)
     total.rate_variance = right.gyro_scatter
-    total.gyro_vibration += right.gyro_vibration * dot(factor, factor) / 3 * dt
-    total.accel_vibration += right.accel_vibration * dt
+    total.gyro_vibration += right.gyro_vibration * dot(factor, factor) / 3 * dt * fmax(GYRO_SHAKE, aliased)
+    total.accel_vibration += right.accel_vibration * dt * fmax(ACCEL_SHAKE, aliased)
     total.gyro_square += dot(rate, rate) * dt
     total.accel_square += dot(motion, motion) * dt
     if spacing > GAP_S:  # what went unseen is taken to be like the motion on either side

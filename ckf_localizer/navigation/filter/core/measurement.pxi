@@ -25,7 +25,8 @@ cdef class Model:
     the point that the filter follows. `rate` is the quantity's rate of change, in base axes.
     `scale`, `delay`, `misalignment`, `pivot` and `offsets` name states: an offset is the first of
     a vector's. For VELOCITY_BASE, `misalignment` is the first of two angles, the sensor's pitch and
-    yaw, and `pivot` how far the sensor is behind the end of l.
+    yaw, and `pivot` how far the sensor is behind the end of l. For VELOCITY_MAP, `pivot` is the
+    first of three that add to l.
     """
 
     cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot, delay
@@ -101,6 +102,8 @@ cdef void read(
         v = add(add_times(load(x + POSITION), v, belief.x[<int> SKEW]), turned(x, shared))
         v = add_times(v, rate, x[<int> SKEW] - belief.x[<int> SKEW])
     elif model.quantity == VELOCITY_MAP:
+        if model.pivot >= 0:
+            shared = add(shared, rotate(belief.attitude, cross(belief.rate, load(x + model.pivot))))
         v = add(v, turned(x, shared))
     elif model.quantity == VELOCITY_BASE:
         v = add(velocity_in_base(belief, x), shared)

@@ -139,7 +139,7 @@ cdef void add_coast_noise(const Belief* belief, double dt, Step* step) noexcept:
 cdef double velocity_noise_variance(const Belief* belief, const Increment* imu) noexcept:
     cdef const Noise* noise = &belief.noise
     return (
-        noise.accel ** 2 * imu.duration_s + noise.accel_vibration ** 2 * imu.accel_vibration
+        noise.accel ** 2 * imu.duration_s + noise.vibration ** 2 * imu.accel_vibration
         + noise.accel_dynamic ** 2 * imu.accel_square + imu.gap_velocity_variance
     )
 
@@ -149,7 +149,7 @@ cdef void add_imu_noise(const Belief* belief, const Increment* imu, Step* step) 
     cdef const Noise* noise = &belief.noise
     cdef double dt = imu.duration_s, sigma = sqrt(velocity_noise_variance(belief, imu))
     cdef double angle_variance = (
-        noise.gyro ** 2 * dt + noise.gyro_vibration ** 2 * imu.gyro_vibration
+        noise.gyro ** 2 * dt + noise.vibration ** 2 * imu.gyro_vibration
         + noise.gyro_dynamic ** 2 * imu.gyro_square
     )
     cdef double gap[3]

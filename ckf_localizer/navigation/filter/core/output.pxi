@@ -11,7 +11,7 @@ cdef enum:
     OUT_VELOCITY_MAP_VARIANCE = 88
     OUT_SIZE = 91
 
-cdef double USUAL_SKEW_S = 0.05
+cdef double USUAL_SKEW_S = 0.065
 
 cdef enum:  # columns of the short root that `describe` works from
     BRIEF_POSITION = 0
@@ -75,7 +75,7 @@ cdef inline double skew_share(const Belief* belief) noexcept:
     if column < 0 or delay <= 0:
         return 1
     ratio = delay * delay / (USUAL_SKEW_S ** 2 + 9 * square_sum(belief.root + column, column + 1, belief.n))
-    return 1 / (1 + ratio * ratio * ratio)
+    return 1 / (1 + ratio ** 5)
 
 
 cdef void abridge(const Belief* belief, double* brief) noexcept:

@@ -16,6 +16,7 @@ TOWN_TIME_S, TOWN_SHARE = 120.0, 0.5
 # solution wins sooner.
 TRUST_TIME_S, KINEMATIC_TRUST_S = 30.0, 0.5
 OUTRANKED_S = 45.0  # on the move: for so long, what a better kind has shown stands against a lesser
+LONE_ODDS = 0.3  # that a precise fix is true, until the next one bears it out
 PRECISE_M = 0.15  # a drift below this is that of a carrier-phase solution
 
 
@@ -73,6 +74,18 @@ class ErrorSizes(Rewindable):
         self.white_m = math.sqrt(white_m2 + part.rounding_m**2)
         self.drift_m = solution.drift_sigma_m
         return is_new
+
+    def doubt_lone_fix(self, miss_m: float, variance_m2: float, axes: int) -> None:
+        """The first fix of a precise kind may be false, and then errs like the kind before it.
+
+        Its white error is set so that the filter takes it up as far as the two cases do on average.
+        """
+        before = self.solutions[1]
+        false_m2 = variance_m2 + before.error_share * before.usual_sigma_m**2
+        odds = LONE_ODDS * (false_m2 / variance_m2) ** (axes / 2)
+        odds *= math.exp(miss_m**2 * (1 / false_m2 - 1 / variance_m2) / 2)
+        gain = (odds + variance_m2 / false_m2) / (odds + 1)
+        self.white_m = math.sqrt(self.white_m**2 + variance_m2 * (1 / gain - 1))
 
     def show(self, multipath_m2: float) -> None:
         self._shown_m2 = max(self._shown_m2, multipath_m2)

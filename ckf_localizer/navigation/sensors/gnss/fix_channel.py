@@ -30,6 +30,7 @@ EARLY_MISS_M = 30.0  # a velocity taken from a few understated fixes can miss by
 SCATTER_NS = 3 * 10**9  # steps closer together than this are scatter
 SWITCH_GAIN = 1 / 30
 RUN_OFF_MPS = 0.1
+TOWN_EVIDENCE = 0.15  # how far poor fixes may choose the IMU's noise level
 FREE = 30.0  # times a miss: a sigma that lets a state take all of it
 
 
@@ -104,7 +105,11 @@ class FixChannel(Rewindable):
         if not self.offset:
             errors.learn_wander(hypotheses, step_s)
         is_wild = bool(self.offset) and not continues
-        likelihoods = [bank.fuse(weight=float(not is_wild)) for bank in hypotheses.active]
+        for_levels = 1 / (1 + sizes.in_town * (1 / TOWN_EVIDENCE - 1))
+        likelihoods = []
+        for bank in hypotheses.active:
+            weight = for_levels if bank.aligned and bank is not hypotheses.kinematic else 1.0
+            likelihoods.append(bank.fuse(weight=0.0 if is_wild else weight))
         self.log_likelihoods = likelihoods if continues else []
         if is_wild:  # one step is no scatter, and nor are two tracks in turn
             surprise_m2 *= self.stamp_ns - self.stepped_ns < SCATTER_NS and self.switches < 0.01
@@ -123,10 +128,10 @@ class FixChannel(Rewindable):
                 miss.distance / count
             )  # the stated error may be what is wrong
             return True
-        if is_fresh and sizes.is_precise:  # one that comes alone is often false: meet it half way
+        if is_fresh and sizes.is_precise:
             continues = miss.size_m**2 < count * ORDINARY * slack_m2
             if continues and len(sizes.solutions) > 1:
-                sizes.white_m = math.sqrt(sizes.white_m**2 + miss.mean_variance_m2)
+                sizes.doubt_lone_fix(miss.size_m, miss.mean_variance_m2, count)
             return continues
         if miss.distance <= gate or (sizes.is_precise and miss.size_m**2 < gate * slack_m2):
             return True

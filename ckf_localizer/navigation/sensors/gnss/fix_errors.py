@@ -132,12 +132,15 @@ class FixErrors(Rewindable):
             bank.change(noises=[{state + k: sigma} for k in self.axes for state, sigma in sigmas])
 
     def _reacquired_m(self, hypotheses: Hypotheses, part: Part) -> float:
-        """The first fixes after a gap may be as far off as dead reckoning, unless that is lost."""
+        """The first fixes after a gap may be as far off as dead reckoning, unless that is lost, and
+        by as much as that cannot explain."""
         leader, *_ = members = hypotheses.active[0].members
         own_m = max(member.sigma(POSITION + k) for member in members for k in self.axes)
         miss_m = math.dist(part.values_m, [leader.mean(POSITION + k) for k in self.axes])
         least_m, most_m = (each * part.sigma_m for each in REACQUIRED)
-        return max(min(own_m, miss_m), least_m) if own_m < most_m else least_m
+        beyond_m = math.sqrt(max(miss_m**2 / len(self.axes) - own_m**2, 0.0))
+        beyond_m = beyond_m if beyond_m < most_m else 0.0  # or it is an offset
+        return max(min(own_m, miss_m), beyond_m, least_m) if own_m < most_m else least_m
 
     def _error_m2(self, member: Filter) -> float:
         """The square of d + m, on each axis."""

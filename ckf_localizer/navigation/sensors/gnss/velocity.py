@@ -2,6 +2,7 @@
 
 v is the IMU's velocity, C turns base axes into map axes, ω is the rate and l the lever arm from
 the IMU to the antenna. δ is its untold delay (s), a the acceleration and e a slow error.
+Where no lever arm is given, l is a state: a swaying antenna would otherwise drag the IMU along.
 """
 
 from __future__ import annotations
@@ -18,10 +19,12 @@ from ...frames.rotations import Numbers, Vector
 from ...health.ledger import FUSED
 from ...settings.declaration import setting
 from ..events import Event
-from ..speed import DELAY, LAG_LEFT, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from ..gate import Verdict
+from ..speed import DELAY, LAG_LEFT_S, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
 
 # A receiver smooths its velocity, and its positions with it, so that error is not white.
 ERROR_MPS, ERROR_TIME_S = 0.05, 5.0
+TAIL = 2.0  # a squared distance beyond which it counts for less: multipath gives heavy tails
 
 
 @dataclass(slots=True)
@@ -69,6 +72,7 @@ class Velocity(SpeedSensor):
     remedy = "It must be east, north and up in m/s. Check that, and {delay}."
     states = (
         DELAY,
+        State("lever_arm", "m", (0.5,) * 3),  # used where none is given
         State(
             "error", "m/s", (ERROR_MPS,) * 2, ERROR_MPS * math.sqrt(2 / ERROR_TIME_S), ERROR_TIME_S
         ),
@@ -108,7 +112,9 @@ class Velocity(SpeedSensor):
         # Against an IMU that has not proved itself, the kinematic filter is a second opinion.
         distance = distances[0] if hypotheses.imu_is_proven else min(distances)
         verdict = self.judge(event, hypotheses.active[0], distance, event.plane_mps)
-        outcome = self.conclude(event, verdict, hypotheses.active, weighs_levels=True)
+        if verdict is Verdict.PASS and distance > TAIL:
+            self._test(hypotheses, range(2), event.plane_mps, own_mps * doubt * math.sqrt(distance / TAIL), lag_mps * doubt)
+        outcome = self.conclude(event, verdict, hypotheses.active, is_telling=math.hypot(*event.plane_mps) > 3 * own_mps, weighs_levels=True)
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
             distances = self._test(hypotheses, range(2, 3), (event.up_mps,), sigma_mps, 0.0)
@@ -126,18 +132,20 @@ class Velocity(SpeedSensor):
         offsets, distances = (self.state("error"),) if len(axes) == 2 else (), []
         for bank in hypotheses.active:
             self.add_states(bank)
-            leader, rate, share = bank.members[0], rotations.ZERO, 1.0
+            rate, late_mps = rotations.ZERO, lag_mps
             if bank is not hypotheses.kinematic:
-                rate, share = self.acceleration_base(leader, in_own_axes=False), LAG_LEFT
+                rate = self.acceleration_base(bank.members[0], in_own_axes=False)
+                late_mps = 0.5 * LAG_LEFT_S * math.hypot(*rate)
             model = Model(
                 Quantity.VELOCITY_MAP,
                 axes,
                 lever_m=lever_m,
                 offsets=offsets,
+                pivot=-1 if any(lever_m) else self.state("lever_arm"),
                 delay=self.state("delay"),
                 rate=rate,
             )
             distances.append(
-                bank.test(model, values, (math.hypot(sigma_mps, share * lag_mps),) * len(values))
+                bank.test(model, values, (math.hypot(sigma_mps, late_mps),) * len(values))
             )
         return distances

@@ -105,9 +105,9 @@ class Standstill(Rewindable):
     def _idles(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, gyro_unrest: float) -> bool:
         """Whether it is seen to stand, and the gyro shows nothing but vibration."""
         speed_mps, sigma_mps = bank.members[0].speed
-        is_seen = hypotheses.wheels_stand(stamp_ns) or (
-            not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
-            and speed_mps < STOPPED_MPS + 3 * sigma_mps
+        is_seen = speed_mps < STOPPED_MPS + 3 * sigma_mps and (
+            hypotheses.wheels_stand(stamp_ns)
+            or not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
             and abs(self.pace_mps) < STOPPED_MPS + sigma_mps / 2
         )
         white_radps = self.context.imu.noise(stamp_ns)[0]
@@ -118,15 +118,14 @@ class Standstill(Rewindable):
         return self.zero_rate.is_steady(bank, stamp_ns, SHAKING * white_radps)
 
     def watch(self, hypotheses: Hypotheses, fix: FixEvent, errors: FixErrors) -> None:
-        """While the IMU is quiet, the fixes tell whether the vehicle is gliding."""
+        """While the IMU is quiet or the wheels read zero, the fixes tell whether it glides."""
         stamp_ns, place_m = fix.stamp_ns, fix.plane.values_m
+        if hypotheses.wheels_stand(stamp_ns):
+            self.quiet_ns, self.may_glide = stamp_ns, False
         is_stale = not self.trail or stamp_ns - self.trail[-1][0] > 3 * 10**9
         if stamp_ns - self.quiet_ns > 10**9 or (is_stale and fix.sensor != self.receiver):
-            self.anchor, self.trail, self.receiver = (
-                (stamp_ns, place_m),
-                ((stamp_ns, place_m),),
-                fix.sensor,
-            )
+            self.anchor, self.receiver = (stamp_ns, place_m), fix.sensor
+            self.trail = (self.anchor,)
         if fix.sensor != self.receiver or self.anchor is None:
             return
         if self.may_glide:
@@ -134,14 +133,22 @@ class Standstill(Rewindable):
         elif stamp_ns - self.trail[-1][0] > 0.95e9:
             self.trail = (*self.trail[-SPANS[-1] :], (stamp_ns, place_m))
             error_m = fix.plane.sigma_m * (LESSER_ERROR if errors.sizes.is_lesser else 1.0)
-            if hypotheses.driven and (travel := _steady_travel(self.trail, error_m)):
-                loose = zip((POSITION, VELOCITY), travel, strict=True)
-                hypotheses.driven.change(
-                    noises=[{first + k: size} for first, size in loose for k in range(2)]
-                )
-                errors.redraw(hypotheses, 0.0)
-                errors.sizes.forget_shown()
+            if travel := _steady_travel(self.trail, error_m):
+                self._release(hypotheses, errors, *travel)
                 self.may_glide, self.anchor = True, (stamp_ns, place_m)
+                hypotheses.glided_ns, hypotheses.wheels_stand_ns = stamp_ns, 0
+
+    @staticmethod
+    def _release(hypotheses: Hypotheses, errors: FixErrors, way_m: complex, time_s: float) -> None:
+        """Let go of the filters that were held while the fixes went this way."""
+        pace_mps = way_m / time_s
+        banks = [each for each in hypotheses.active if each.members[0].speed[0] < abs(pace_mps) / 2]
+        for bank in banks:
+            bank.change(noises=[{POSITION + k: abs(way_m)} for k in range(2)])
+            bank.set_states(VELOCITY, (pace_mps.real, pace_mps.imag), abs(pace_mps) / FAR)
+        if banks:
+            errors.redraw(hypotheses, 0.0)
+            errors.sizes.forget_shown()
 
     def _look_for_rest(self, anchor: tuple[int, Numbers], fix: FixEvent, sizes: ErrorSizes) -> None:
         """A vehicle that may be gliding stands once its fixes have stayed together for a while."""
@@ -161,8 +168,8 @@ def _floor(level: float, unrest: float) -> float:
     return level + 0.2 * (unrest - level) if unrest < level else min(unrest, level * 1.0012 + 1e-6)
 
 
-def _steady_travel(trail: Trail, error_m: float) -> tuple[float, float] | None:
-    """Distance and speed, where the fixes have gone far at an even pace: multipath swings."""
+def _steady_travel(trail: Trail, error_m: float) -> tuple[complex, float] | None:
+    """The way and its time, where the fixes have gone far at an even pace: multipath swings."""
     for span in SPANS:
         if span >= len(trail) or (span == SPANS[0] and error_m > PRECISE_M):
             continue
@@ -176,5 +183,5 @@ def _steady_travel(trail: Trail, error_m: float) -> tuple[float, float] | None:
             *(abs(after - before - way_m / span) for before, after in pairwise(places))
         )
         if abs(way_m) > max(FAR * error_m, FAR * unsteady_m, GLIDE_MPS * time_s):
-            return abs(way_m), abs(way_m) / time_s
+            return way_m, time_s
     return None

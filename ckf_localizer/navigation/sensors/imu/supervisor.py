@@ -26,7 +26,6 @@ from .standstill import Standstill
 LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
 LOST_TILT_SIGMA_RAD = 0.5
 YOUNG_NS, RUN_OFF_NS = 15 * 10**9, 30 * 10**9
-HARMLESS = 0.4  # of a fix's stated sigma: a smaller miss says little against the IMU
 KINEMATIC_STEP_NS, DRIVEN_STEP_NS = 10**9, 90_000_000
 TRUSTED_YAW_SIGMA_RAD, HINTED_YAW_ODDS = math.radians(10), 3.0
 
@@ -64,14 +63,8 @@ class ImuSupervisor(Rewindable):
         self.first_ns = self.first_ns or fix.stamp_ns
         if plane.ran_off_ns == fix.stamp_ns:
             self._ran_off(hypotheses, fix.stamp_ns)
-        sizes, stated_m = plane.errors.sizes, fix.plane.sigma_m
-        multipath = max(sizes.multipath_m - SLACK_M, 0.0) / stated_m  # poor fixes accuse nobody
-        if plane.log_likelihoods and multipath < 1 and sizes.solutions[0].is_settled:
-            harm = 1 / (1 + (HARMLESS * stated_m) ** 2 / plane.miss.variance_m2[0])
-            start_rival = partial(self._level, hypotheses, 0.0)
-            self.detector.weigh(
-                hypotheses, fix.stamp_ns, plane.log_likelihoods, plane.distances, harm, start_rival
-            )
+        self.detector.weigh(hypotheses, plane, fix, partial(self._level, hypotheses, 0.0))
+        multipath = max(plane.errors.sizes.multipath_m - SLACK_M, 0.0) / fix.plane.sigma_m
         if outcome in (FUSED, OUTLIER):
             self.standstill.watch(hypotheses, fix, plane.errors)
         if multipath > 0.3:  # the kinematic filter lags where fixes count for little
@@ -117,6 +110,8 @@ class ImuSupervisor(Rewindable):
             self._check(hypotheses, stamp_ns)
         if hypotheses.driven:
             self.gravity.feel(hypotheses.driven.members[0])
+        if hypotheses.rivals and self.detector.isolation:
+            self.detector.isolation.feel(stamp_ns)
         if tick.orientation_enu:
             by_force = self.gravity.code != "imu_no_gravity"
             self.orientation.check(hypotheses, stamp_ns, tick.orientation_enu, by_force)
