@@ -43,6 +43,10 @@ class Estimator(Rewindable):
     def apply(self, event: Event) -> str:
         """Returns the event's outcome."""
         hypotheses, stamp_ns, outcome = self.hypotheses, event.stamp_ns, ""
+        if self.imu.adoptions != self.context.mountings.adoptions:
+            self.imu = self.imu.remounted(hypotheses)
+            for sensor in self.sensors.values():
+                sensor.pardon()
         self.imu.follow(hypotheses, stamp_ns)
         if isinstance(event, Tick):
             self.imu.beat(hypotheses, event)

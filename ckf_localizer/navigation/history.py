@@ -188,7 +188,7 @@ class History:
                 self._ledger.clear(code, sensor)
             elif not is_retold:
                 getattr(self._ledger, action)(finding(code, sensor, event.stamp_ns, *values))
-                self._standing.add((code, sensor))
+                self._standing.add((code.partition("/")[0], sensor))
             if code == "gave_way":
                 self._on_jump()
         notes.clear()

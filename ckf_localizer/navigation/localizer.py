@@ -9,6 +9,7 @@ from .configuration import Settings
 from .filter.context import Context
 from .filter.core import ImuBuffer
 from .filter.smoothing import Stretch
+from .frames import rotations
 from .frames.estimate import Estimate
 from .frames.map_frame import MapFrame
 from .frames.mountings import StaticTransform
@@ -162,6 +163,8 @@ class Localizer:
             self.ledger.clear("imu_silent", "imu")
         self._tick_ns = stamp_ns
         self._look_around(stamp_ns)
+        if self._mountings.offered:
+            self._adopt_mounting(stamp_ns)
         tick = Tick("", stamp_ns, self._intake.orientation(sample))
         if self._pose and not self._history and not self._origin.holds_fixes_back:
             self._pose.stamp_ns = stamp_ns
@@ -292,6 +295,13 @@ class Localizer:
                 self._remount()
         return True
 
+    def _adopt_mounting(self, stamp_ns: int) -> None:
+        """The fixes' filter goes on. The estimator starts the IMU's anew at its next event."""
+        self._context.imu = self._context.imu.turned(self._mountings.adopt_offered())
+        self._intake.remount()
+        rpy_deg = rotations.rpy_deg(self._mountings.mounts["imu"].rotation)
+        self.ledger.announce(finding("learned_mounting", "imu", stamp_ns, *rpy_deg))
+
     def _remount(self) -> None:
         self._intake.remount()
         self._restart("the mounting of the IMU or the antenna has changed")
@@ -311,7 +321,7 @@ class Localizer:
         self._end_history("restart")
         self._origin.start_again()
         self._early_ticks.clear()
-        self._context.imu = ImuBuffer()
+        self._context.imu, self._mountings.offered = ImuBuffer(), None
 
     def _announce_reset(self, why: str) -> None:
         self.ledger.announce(finding("reset", "", self._output_ns, why))

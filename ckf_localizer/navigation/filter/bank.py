@@ -30,7 +30,9 @@ class Bank:
 
     __slots__ = ("aligned", "members", "priors")
 
-    def __init__(self, members: list[Filter], aligned: bool, priors: tuple[MixedPrior, ...] = ()) -> None:
+    def __init__(
+        self, members: list[Filter], aligned: bool, priors: tuple[MixedPrior, ...] = ()
+    ) -> None:
         self.members, self.aligned, self.priors = members, aligned, priors
 
     def copy(self) -> Bank:

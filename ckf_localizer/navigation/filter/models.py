@@ -35,7 +35,7 @@ GYRO_BIAS_SIGMA_RADPS = 0.01
 ACCEL_BIAS_SIGMA_MPS2 = (0.1, 0.1, 0.3)
 SKEW_WALK = 3e-4
 # Mostly a gyro is calibrated and two clocks agree. But some fixes are stamped on arrival.
-GYRO_SCALES = tuple(MixedPrior(core.GYRO_SCALE + axis, 0.002, 0.03, 0.03) for axis in range(3))
+GYRO_SCALES = tuple(MixedPrior(core.GYRO_SCALE + axis, 0.001, 0.03, 0.01) for axis in range(3))
 SKEW = MixedPrior(core.SKEW, 0.05, 0.4, 0.2)
 # From these steady rates on, a scale error outgrows the noise; a spin makes any error matter.
 TURNING_RADPS, SPINNING_RADPS, SPINNING_SHARE = (1.0, 1.0, 0.05), 1.0, 0.5

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from .core import Filter
 
+MOST_SIGMAS = 4.0
 HEARSAY = 0.5  # of the evidence for the rare case: errors of the model look like it too
 
 
@@ -34,7 +35,7 @@ class MixedPrior(NamedTuple):
         if not leader.has(state) or leader.sigma(state) < self.usual_sigma / 3:
             return self  # no prior matters
         precision, information = self.precision or self.sigma**-2, self.information
-        measured = max(leader.sigma(state) ** -2 - precision, 0.0)
+        measured = leader.sigma(state) ** -2 - precision
         evidence = leader.mean(state) * leader.sigma(state) ** -2 - information
         new = self._replace(rare_share=rare_share)
         mean, variance = new._posterior(measured, evidence)
@@ -50,6 +51,9 @@ class MixedPrior(NamedTuple):
 
     def _posterior(self, measured: float, evidence: float) -> tuple[float, float]:
         """Mean and variance, given the measurements' precision and information."""
+        measured = max(measured, 0.0)  # partial updates and merging can leave less than nothing
+        most = MOST_SIGMAS * math.sqrt(measured * (1 + measured * self.rare_sigma**2))
+        evidence = min(max(evidence, -most), most)
         usual, rare = (1 / (measured + each**-2) for each in (self.usual_sigma, self.rare_sigma))
         log_odds = HEARSAY * evidence**2 * (rare - usual) / 2 + math.log(
             self.rare_share / (1 - self.rare_share)

@@ -1,4 +1,4 @@
-"""Where the sensors sit on the vehicle: from parameters, else from static transforms."""
+"""Where the sensors sit on the vehicle: from parameters or static transforms, or as learned."""
 
 from __future__ import annotations
 
@@ -51,6 +51,9 @@ class Mountings:
         self.settled: dict[str, str] = {}  # the same, unless the last message was in another
         self._rivals: dict[str, int] = {}  # messages in a row from another place
         self.missing_since_ns: dict[str, int | None] = {}
+        self.offered: Quaternion | None = None  # a rotation of the IMU that the motion has shown
+        self._learned: dict[Quaternion, Quaternion] = {}  # the one in use, by the one given
+        self.adoptions = 0
         self.mounts = {sensor: Mount() for sensor in setups}
         self._resolve()
 
@@ -70,6 +73,19 @@ class Mountings:
             return self._resolve()
         self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
         return False
+
+    def offer(self, imu_rotation: Quaternion) -> None:
+        self.offered = imu_rotation
+
+    def adopt_offered(self) -> Quaternion:
+        """Returns the turn from the old base axes to the new. A new transform overrules it."""
+        assert self.offered
+        new, old, self.offered = self.offered, self.mounts["imu"].rotation, None
+        self._learned = {}
+        self._learned = {self._mount("imu", self.frames.get("imu", ""))[0].rotation: new}
+        self.adoptions += 1
+        self._resolve()
+        return rotations.compose(new, rotations.inverse(old))
 
     def from_imu_m(self, sensor: str) -> Triple:
         return rotations.minus(self.mounts[sensor].translation_m, self.mounts["imu"].translation_m)
@@ -139,6 +155,8 @@ class Mountings:
             translation_m = (lever_m[0], lever_m[1], lever_m[2])
         if rpy_deg:
             rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
+        if sensor == "imu" and rotation in self._learned:
+            return Mount(translation_m, self._learned[rotation]), True
         is_given = bool(given[self._decisive_key(sensor)])
         return Mount(translation_m, rotation), is_given or found is not None
 

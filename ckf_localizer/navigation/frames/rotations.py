@@ -71,8 +71,21 @@ def tilt_of(up_base: Vector) -> tuple[float, float]:
     return math.atan2(y, z), math.atan2(-x, math.hypot(y, z))
 
 
+def rpy_deg(q: Vector) -> Triple:
+    """As `from_rpy` takes them, to a tenth of a degree. Roll is 0 where pitch is ±90°."""
+    up = [round(each, 9) + 0.0 for each in rotate(inverse(q), (0.0, 0.0, 1.0))]
+    tilt = tilt_of(up)
+    yaw = yaw_of(compose(q, inverse(from_rpy(*tilt, 0.0))))
+    roll, pitch, yaw = (180 - (180 - round(math.degrees(each), 1)) % 360 for each in (*tilt, yaw))
+    return roll, pitch, yaw
+
+
 def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
+
+
+def cross(a: Vector, b: Vector) -> Triple:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 def minus(a: Vector, b: Vector) -> Triple:

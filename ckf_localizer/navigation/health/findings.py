@@ -71,7 +71,10 @@ _USUAL_SENSOR: dict[str, str] = {}
 
 
 def declare(code: str, level: str, message: str, remedy: str, sensor: str = "") -> None:
-    """`sensor` is the one that the words mean; said of another, they follow that one's name."""
+    """`sensor` is the one that the words mean; said of another, they follow that one's name.
+
+    `code/case` gives a code other words and another level for one case.
+    """
     if code in CATALOGUE:
         raise ValueError(f"the finding {code} is declared twice")
     CATALOGUE[code] = level, message, remedy
@@ -84,4 +87,4 @@ def finding(code: str, sensor: str, stamp_ns: int, *values: object) -> Finding:
     text = message.format(*values, sensor="IMU" if sensor == "imu" else sensor)
     if _USUAL_SENSOR.get(code, sensor) != sensor:
         text = f"{sensor}: {text}"
-    return Finding(code, level, text, remedy.format(*values), sensor, stamp_ns)
+    return Finding(code.partition("/")[0], level, text, remedy.format(*values), sensor, stamp_ns)

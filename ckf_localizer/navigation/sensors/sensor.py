@@ -196,6 +196,12 @@ class Sensor(Rewindable):
         remedy = self.remedy.format(delay=self.parameter("delay"))
         self.context.report("disagrees", self.name, miss, remedy)
 
+    def pardon(self) -> None:
+        """What it disagreed with has turned out to be wrong."""
+        if self.dropped_until_ns:
+            self.dropped_until_ns = 0
+            self.context.clear("disagrees", self.name)
+
     def refusal(self, event: Event) -> str:
         return "set_aside" if event.stamp_ns < self.dropped_until_ns else "outlier"
 

@@ -88,7 +88,12 @@ class SpeedSensor(Sensor):
             )
 
     def conclude(
-        self, event: Event, verdict: Verdict, banks: list[Bank], *, is_telling: bool,
+        self,
+        event: Event,
+        verdict: Verdict,
+        banks: list[Bank],
+        *,
+        is_telling: bool,
         weighs_levels: bool,
     ) -> str:
         """A dropped sensor returns by agreeing where that `is_telling`: any agrees at rest."""

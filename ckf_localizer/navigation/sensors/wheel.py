@@ -22,7 +22,14 @@ from ..settings.declaration import setting
 from .constraints import VEHICLE
 from .events import Event
 from .gate import Verdict
-from .speed import DELAY, LAG_LEFT_S, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from .speed import (
+    DELAY,
+    LAG_LEFT_S,
+    LEAST_SIGMA_MPS,
+    MOST_SPEED_MPS,
+    USELESS_SIGMA_MPS,
+    SpeedSensor,
+)
 
 DEAD_BAND_MPS = 0.5  # at most
 

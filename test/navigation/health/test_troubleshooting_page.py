@@ -24,7 +24,8 @@ def first_column(section):
 def test_every_finding_has_a_row():
     elsewhere = re.findall(r'"(\w+)",\s+"(?:info|warning|error)",', sources("ros", "recordings"))
     assert len(elsewhere) > 10
-    assert {*CATALOGUE, *elsewhere} - first_column("By message") == set()
+    codes = {key.partition("/")[0] for key in CATALOGUE}
+    assert {*codes, *elsewhere} - first_column("By message") == set()
 
 
 def test_every_reason_has_a_row():

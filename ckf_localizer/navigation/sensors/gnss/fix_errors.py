@@ -65,7 +65,8 @@ class FixErrors(Rewindable):
         if is_new or after_gap:
             first_m = self._reacquired_m(hypotheses, part) if after_gap else 0.0
             sizes.show(first_m**2 - (REACQUIRED[0] * part.sigma_m) ** 2)
-            self.redraw(hypotheses, max(sizes.multipath_m, first_m))
+            sizes.multipath_m = max(sizes.multipath_m, first_m)
+            self.redraw(hypotheses, sizes.multipath_m)
         return is_new or after_gap
 
     def test(

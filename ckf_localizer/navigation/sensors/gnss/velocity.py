@@ -20,7 +20,14 @@ from ...health.ledger import FUSED
 from ...settings.declaration import setting
 from ..events import Event
 from ..gate import Verdict
-from ..speed import DELAY, LAG_LEFT_S, LEAST_SIGMA_MPS, MOST_SPEED_MPS, USELESS_SIGMA_MPS, SpeedSensor
+from ..speed import (
+    DELAY,
+    LAG_LEFT_S,
+    LEAST_SIGMA_MPS,
+    MOST_SPEED_MPS,
+    USELESS_SIGMA_MPS,
+    SpeedSensor,
+)
 
 # A receiver smooths its velocity, and its positions with it, so that error is not white.
 ERROR_MPS, ERROR_TIME_S = 0.05, 5.0
@@ -113,8 +120,20 @@ class Velocity(SpeedSensor):
         distance = distances[0] if hypotheses.imu_is_proven else min(distances)
         verdict = self.judge(event, hypotheses.active[0], distance, event.plane_mps)
         if verdict is Verdict.PASS and distance > TAIL:
-            self._test(hypotheses, range(2), event.plane_mps, own_mps * doubt * math.sqrt(distance / TAIL), lag_mps * doubt)
-        outcome = self.conclude(event, verdict, hypotheses.active, is_telling=math.hypot(*event.plane_mps) > 3 * own_mps, weighs_levels=True)
+            self._test(
+                hypotheses,
+                range(2),
+                event.plane_mps,
+                own_mps * doubt * math.sqrt(distance / TAIL),
+                lag_mps * doubt,
+            )
+        outcome = self.conclude(
+            event,
+            verdict,
+            hypotheses.active,
+            is_telling=math.hypot(*event.plane_mps) > 3 * own_mps,
+            weighs_levels=True,
+        )
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
             distances = self._test(hypotheses, range(2, 3), (event.up_mps,), sigma_mps, 0.0)

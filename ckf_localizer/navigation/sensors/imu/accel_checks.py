@@ -1,4 +1,4 @@
-"""Whether the accelerometer can be right: gravity must point up, and the vehicle's pushes ahead."""
+"""Whether the accelerometer can be right: gravity must point up, and a wing must fly ahead."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import cmath
 import math
 
 from ...filter.context import Context, Rewindable
-from ...filter.core import VELOCITY, Filter
+from ...filter.core import Filter
 from ...filter.hypotheses import Hypotheses
 from ...frames import rotations
 from ...frames.rotations import Numbers
@@ -18,10 +18,8 @@ MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more tha
 LIFT_GAIN, FLOWN_MPS = 0.05, 2.0
 FIRST_VERDICT_NS, LONGEST_APPEAL_NS = 10**9, 30 * 10**9
 
-PUSH_WINDOW_NS, KINEMATIC_LAG_NS = 2 * 10**9, 400_000_000
-PUSH_MEMORY, LEAST_PUSHES = 60, 10  # windows
-LEAST_PUSH_MPS2, LEAST_COHERENCE = 0.3, 0.75
-ROAD_TURN_RAD, WING_TURN_RAD = math.radians(35), math.radians(70)  # wind makes a wing crab
+GLANCE_NS, GLANCE_MEMORY, LEAST_GLANCES, LEAST_COHERENCE = 2 * 10**9, 60, 10, 0.75
+MOST_CRAB_RAD = math.radians(70)  # wind makes a wing crab
 FLYING_MPS = 10.0
 
 # fmt: off
@@ -46,6 +44,14 @@ declare(
     "The motion shows the IMU turned by about {0}° about the vertical from the mounting given. "
     "The IMU is set aside.",
     "Correct its static transform, or set imu.rpy_deg: [{1}, {2}, {3}].")
+declare(
+    "imu_mounting/wheeled", "warning",
+    "Gravity reads along {0} of the base frame instead of +z: the IMU's mounting is not the "
+    "one given. The IMU is set aside until the motion has shown its mounting.",
+    "Drive on, with a start, a stop and a turn; or publish its static transform.")
+declare(
+    "imu_turned/wheeled", "warning",
+    "The motion shows the IMU turned from the mounting given, so attitude is found anew.", "")
 # fmt: on
 
 
@@ -84,7 +90,9 @@ class GravityCheck(Rewindable):
         if code != self.code and stamp_ns - self.seen_ns >= max(stood_ns, FIRST_VERDICT_NS):
             if self.code:
                 self.context.clear(self.code, "imu")
-            if code:
+            if code == "imu_mounting" and self.context.vehicle.wheeled:
+                self.context.report("imu_mounting/wheeled", "imu", *values)
+            elif code:
                 self.context.report(code, "imu", *values)
             self.code, self.named_ns = code, self.seen_ns
         return not self.code and (running or not code)
@@ -111,73 +119,39 @@ class GravityCheck(Rewindable):
 
 
 class ForwardCheck(Rewindable):
-    """Finds an IMU that is turned about its z axis, which gravity cannot show.
+    """Finds an IMU that is turned about its z axis on a fixed wing, which gravity cannot show.
 
-    On wheels, its horizontal force must match the pushes along and across the course that the
-    fixes show. A wing banks those away, so there its own velocity must point roughly ahead.
-    Vectors in the plane are complex numbers: forward + left · j.
+    Its velocity must point roughly ahead. Vectors in the plane are complex: forward + left · j.
     """
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.stamp_ns, self.velocity_map = 0, 0j
-        self.count = 0
-        self.mean_felt = self.mean_due = self.product = 0j  # fading means
-        self.felt_square = self.due_square = 0.0
+        self.stamp_ns = self.count = 0
+        self.direction = 0j  # fading mean
         self.is_turned = False
 
     def watch(self, hypotheses: Hypotheses, stamp_ns: int) -> None:
         """After each fused fix."""
-        vehicle = self.context.vehicle
-        if stamp_ns - self.stamp_ns < PUSH_WINDOW_NS or self.is_turned or not hypotheses.driven:
+        vehicle, bank = self.context.vehicle, hypotheses.driven
+        if stamp_ns - self.stamp_ns < GLANCE_NS or self.is_turned or not bank:
             return
-        if vehicle.wheeled:
-            self._compare_pushes(hypotheses.kinematic.members[0], stamp_ns)
-        elif vehicle.points_ahead and hypotheses.driven.aligned and hypotheses.imu_is_proven:
-            leader = hypotheses.driven.members[0]
-            if leader.speed[0] > FLYING_MPS:
-                self._add(complex(*leader.velocity_base[:2]), leader.speed[0], WING_TURN_RAD)
-        self.stamp_ns = stamp_ns
-
-    def pause(self, stamp_ns: int) -> None:
-        self.stamp_ns, self.velocity_map = stamp_ns, 0j
-
-    def _compare_pushes(self, kinematic: Filter, stamp_ns: int) -> None:
-        before, now = self.velocity_map, complex(*(kinematic.mean(VELOCITY + k) for k in (0, 1)))
-        self.velocity_map, step_ns = now, stamp_ns - self.stamp_ns
-        mean = self.context.imu.mean(self.stamp_ns - KINEMATIC_LAG_NS, stamp_ns - KINEMATIC_LAG_NS)
-        # Any slower, and it might be reversing.
-        ahead = min(abs(before), abs(now)) > self.context.vehicle.reverse_mps + kinematic.speed[1]
-        if not (mean and ahead) or step_ns > 2 * PUSH_WINDOW_NS:
+        self.stamp_ns, leader = stamp_ns, bank.members[0]
+        is_wing = vehicle.flies and vehicle.points_ahead and leader.speed[0] > FLYING_MPS
+        if not (is_wing and bank.aligned and hypotheses.imu_is_proven):
             return
-        across = (abs(now) + abs(before)) / 2 * cmath.phase(now / before)
-        felt, due = complex(*mean[3:5]), complex(abs(now) - abs(before), across) / (step_ns * 1e-9)
-        share = 1 / min(self.count + 1, PUSH_MEMORY)  # a slope or a bias is in the means
-        self.mean_felt += share * (felt - self.mean_felt)
-        self.mean_due += share * (due - self.mean_due)
-        self._add(felt - self.mean_felt, due - self.mean_due, ROAD_TURN_RAD)
-
-    def _add(self, felt: complex, due: complex, most_rad: float) -> None:
         self.count += 1
-        share = 1 / min(self.count, PUSH_MEMORY)
-        self.product += share * (felt * due.conjugate() - self.product)
-        self.felt_square += share * (abs(felt) ** 2 - self.felt_square)
-        self.due_square += share * (abs(due) ** 2 - self.due_square)
-        turn_rad = -cmath.phase(self.product)
-        if (
-            abs(turn_rad) > most_rad
-            and self.count >= LEAST_PUSHES
-            and 0.25 < self.felt_square / max(self.due_square, LEAST_PUSH_MPS2**2) < 4
-            and self.felt_square > LEAST_PUSH_MPS2**2
-            and abs(self.product) ** 2 > LEAST_COHERENCE**2 * self.felt_square * self.due_square
-        ):
+        seen = complex(*leader.velocity_base[:2]) / leader.speed[0]
+        self.direction += (seen - self.direction) / min(self.count, GLANCE_MEMORY)
+        turn_rad = -cmath.phase(self.direction)
+        is_steady = self.count >= LEAST_GLANCES and abs(self.direction) > LEAST_COHERENCE
+        if is_steady and abs(turn_rad) > MOST_CRAB_RAD:
             self.is_turned = True
             mount = self.context.mountings.mounts["imu"].rotation
-            mended = rotations.compose(rotations.from_yaw(turn_rad), mount)
-            tilt = rotations.tilt_of(rotations.rotate(rotations.inverse(mended), (0, 0, 1)))
+            turn = rotations.from_yaw(turn_rad)
+            roll, pitch, yaw = rotations.rpy_deg(rotations.compose(turn, mount))
             self.context.report(
-                "imu_turned", "imu", _tidy_deg(turn_rad), *(round(math.degrees(a)) for a in tilt),
-                _tidy_deg(rotations.yaw_of(mended)),
+                "imu_turned", "imu", _tidy_deg(turn_rad), round(roll), round(pitch),
+                _tidy_deg(math.radians(yaw)),
             )  # fmt: skip
 
 

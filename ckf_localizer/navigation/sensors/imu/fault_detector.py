@@ -19,6 +19,7 @@ SUSPECT, MOST_SUSPICION, PROVEN = 12.0, 25.0, 10.0
 MOST_PER_FIX, MOST_PER_S = 6.0, 12.0  # the misses of one second are mostly one miss
 ALLOWANCE_PER_S = 1.0  # kinematic bends more easily to an error of the fixes, and gains this by it
 HARMLESS = 0.4  # of a fix's stated sigma: a smaller miss says little against the IMU
+TOWN_DOUBT = 20.0  # fixes that have lately scattered are the likelier culprit
 RELAPSE_NS = 30 * 10**9
 ODD_LEVEL, ODD_UNREST_RADPS = 2, 3.0  # of noise, and of turning to and fro: worth an audit
 MISFIT_GAIN, MOST_MISFIT = 0.2, 2.0
@@ -105,14 +106,17 @@ class ImuFaultDetector(Rewindable):
         self.suspicion = self.credit = 0.0
         self.context.clear("imu_contradicts", "imu")
 
-    def _blame(self, hypotheses: Hypotheses, driven: Bank, plane: FixChannel, fix: FixEvent) -> float:
+    def _blame(
+        self, hypotheses: Hypotheses, driven: Bank, plane: FixChannel, fix: FixEvent
+    ) -> float:
         """From 0 to 1: how far a fix that favours the kinematic filter speaks against the IMU."""
         if hypotheses.is_standing(fix.stamp_ns):
             return 0.0  # the zero-velocity update predicted it, not the IMU
         if self.misfit < MOST_MISFIT and driven.members[0].level < ODD_LEVEL:
             return 0.0  # it is merely less sharp, as at a crawl
         # A receiver that smooths its own wander makes small misses with any IMU.
-        return 1 / (1 + (HARMLESS * fix.plane.sigma_m) ** 2 / plane.miss.variance_m2[0])
+        harmless = (HARMLESS * fix.plane.sigma_m) ** 2 / plane.miss.variance_m2[0]
+        return 1 / (1 + harmless + TOWN_DOUBT * plane.errors.sizes.in_town)
 
     def _calls_for_audit(self, driven: Bank, stamp_ns: int) -> bool:
         if stamp_ns < self.next_audit_ns:

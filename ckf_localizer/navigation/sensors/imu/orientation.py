@@ -28,6 +28,8 @@ MOST_YAW_ERROR_RAD = math.radians(25)
 PROBATION_NS, PARDON_NS = 2 * 10**9, 30 * 10**9
 NOISE_RAD = (0.005, 0.005, 0.02)
 TILT_SIGMA_RAD, TILT_TIME_S, YAW_WALK = 0.015, 20.0, 0.02
+LAG_S = 0.03  # it need not be of the same moment as the sample
+MARGIN, RISE, FALL = 1.2, 0.1, 0.002  # the filter sees only a part of the error; gains at each beat
 
 # fmt: off
 declare(
@@ -70,6 +72,7 @@ class Imu(Sensor):
         self.turned_rad = self.weight = 0.0
         self.usable_from_ns = 0
         self.is_false = self.yaw_is_false = False
+        self.size_rad = TILT_SIGMA_RAD  # of its error in tilt, as shown
         self.linked = False  # the offset between its yaw and ours is being estimated
 
     def check(
@@ -150,6 +153,8 @@ class Imu(Sensor):
             noise: Numbers = (*NOISE_RAD[:2], 1e3)
         else:
             noise = NOISE_RAD
+        turning_rad = LAG_S * math.hypot(*leader.rate_base)
+        noise = tuple(math.hypot(each, turning_rad) for each in noise)
         model = Model(
             Quantity.ATTITUDE_ERROR,
             range(3),
@@ -160,10 +165,23 @@ class Imu(Sensor):
         verdict = self.gate.judge(self.gate.passes(distance, 3), stamp_ns)
         if verdict is Verdict.PASS:
             bank.fuse(weight=0.0)
+            self._learn_size(bank)
         else:
             self.linked = False  # a compass that jumps must not turn us
             if verdict is Verdict.OVERDUE:
                 self._drop(stamp_ns, "gyro and accelerometer", math.hypot(*leader.residual[:2]))
+
+    def _learn_size(self, bank: Bank) -> None:
+        """An error that keeps outgrowing its sigma would drag our attitude along."""
+        first = self.state("tilt_error")
+        shown_rad = MARGIN * math.hypot(*(bank.members[0].mean(first + k) for k in range(2)))
+        self.size_rad += (RISE if shown_rad > self.size_rad else FALL) * (shown_rad - self.size_rad)
+        self.size_rad = max(self.size_rad, TILT_SIGMA_RAD)
+        for member in bank.members:
+            for k in range(2):
+                member.set_walk(
+                    first + k, self.size_rad * math.sqrt(2 / TILT_TIME_S), 1 / TILT_TIME_S
+                )
 
     def _judge_yaw(self, error_rad: float, sigma_rad: float) -> None:
         if not self.yaw_is_false and abs(error_rad) > MOST_YAW_ERROR_RAD + 3 * sigma_rad:

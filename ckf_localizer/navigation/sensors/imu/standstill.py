@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
-from ...filter.core import POSITION, VELOCITY, Model, Quantity
+from ...filter.core import ATTITUDE, POSITION, VELOCITY, Model, Quantity
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import ZERO, Numbers
 from ..gnss.error_sizes import PRECISE_M, ErrorSizes
@@ -22,6 +22,7 @@ HUSH = 3.0  # so much quieter than the ride, it stands even if the speed is unsu
 RESTLESS = 4.0  # so much louder than at its quietest, it rolls
 CREEP_MPS, STILL_SIGMA_MPS = 0.6, 0.02
 SHAKING = 2.0  # times what white vibration leaves in the blocks: up to here it is only an engine
+SILENCE_NS = 2 * 10**9
 PACE_GAIN, STOPPED_MPS = 0.04, 0.05
 GLIDE_MPS, WATCH_S = 0.1, 8.0
 SPANS = (4, 8, 16, 32, 64)  # seconds of fixes; the first only for precise ones
@@ -45,6 +46,7 @@ class Standstill(Rewindable):
         self.anchor: tuple[int, Numbers] | None = None  # a fix from this stop
         self.trail: Trail = ()  # and one for each second of it
         self.receiver = ""  # whose they are
+        self.riding_ns = 0  # when the IMU last bore out the filter's speed
         self.pace_mps = 0j  # fading mean of the velocity, while it is slow
         self.zero_rate = ZeroRate(context)
 
@@ -60,11 +62,9 @@ class Standstill(Rewindable):
         gyro_unrest, accel_unrest = context.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
         self.rest_mps2 = _floor(self.rest_mps2, accel_unrest)
         if speed_mps > CREEP_MPS + 3 * sigma_mps:
-            self.may_glide, self.pace_mps = False, 0j
-            if accel_unrest < math.inf:  # it sinks quickly and rises slowly
-                gain = 0.2 if accel_unrest < self.ride_mps2 else 0.003
-                self.ride_mps2 += gain * (accel_unrest - self.ride_mps2)
+            self._ride(hypotheses, bank, stamp_ns, accel_unrest)
             return False
+        self.riding_ns = stamp_ns
         self.pace_mps += PACE_GAIN * (
             complex(leader.mean(VELOCITY), leader.mean(VELOCITY + 1)) - self.pace_mps
         )
@@ -91,7 +91,10 @@ class Standstill(Rewindable):
             hypotheses.standing_ns = stamp_ns  # even if it turns on the spot
         bank.predict(stamp_ns)
         noise = (STILL_SIGMA_MPS,) * 3
-        if bank.test(_VELOCITY, ZERO, noise) > 9.0:
+        distance = bank.test(_VELOCITY, ZERO, noise)
+        if (
+            _leaders_distance(bank) if bank.aligned else distance
+        ) > 9.0:  # a noisier rival would allow it at any crawl
             return False
         if not self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest):
             return False
@@ -101,6 +104,25 @@ class Standstill(Rewindable):
         bank.fuse(weight=0.0)
         hypotheses.standing_ns = stamp_ns
         return True
+
+    def _ride(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, accel_unrest: float) -> None:
+        """While the filter is sure that it moves. In dead reckoning, a silent IMU knows better."""
+        self.may_glide, self.pace_mps = False, 0j
+        is_hushed = accel_unrest < self.ride_mps2 / HUSH
+        if accel_unrest < math.inf:  # it sinks quickly and rises slowly
+            gain = 0.2 if accel_unrest < self.ride_mps2 and not is_hushed else 0.003
+            self.ride_mps2 += gain * (accel_unrest - self.ride_mps2)
+        is_silent = accel_unrest < min(self.ride_mps2 / (2 * HUSH), HUSH * self.rest_mps2)
+        if (
+            not (is_silent and self.context.vehicle.wheeled and hypotheses.lacks_fixes(stamp_ns))
+            or stamp_ns - hypotheses.moving_ns < 10**9
+        ):
+            self.riding_ns = stamp_ns
+        elif stamp_ns - self.riding_ns > SILENCE_NS:
+            leader = bank.members[0]
+            tilt_rad = math.hypot(*leader.force_map[:2]) / 9.81
+            sigmas = (VELOCITY, leader.speed[0]), (ATTITUDE, tilt_rad)
+            bank.change(noises=[{first + k: size} for first, size in sigmas for k in range(2)])
 
     def _idles(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, gyro_unrest: float) -> bool:
         """Whether it is seen to stand, and the gyro shows nothing but vibration."""
@@ -161,6 +183,11 @@ class Standstill(Rewindable):
             self.may_glide = moved_m > max(most_m / 2, GLIDE_MPS * age_s)
             self.anchor = (fix.stamp_ns, fix.plane.values_m)
             self.trail = (self.anchor,)
+
+
+def _leaders_distance(bank: Bank) -> float:
+    leader = bank.members[0]
+    return sum(x * x / v for x, v in zip(leader.residual, leader.residual_variance, strict=True))
 
 
 def _floor(level: float, unrest: float) -> float:

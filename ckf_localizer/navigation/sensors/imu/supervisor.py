@@ -20,6 +20,7 @@ from ..gnss.fix_channel import OUTLIER, SLACK_M
 from ..gnss.receiver import Receiver
 from .accel_checks import ForwardCheck, GravityCheck
 from .fault_detector import ImuFaultDetector
+from .mounting import MountingLearner
 from .orientation import Imu
 from .standstill import Standstill
 
@@ -28,6 +29,10 @@ LOST_TILT_SIGMA_RAD = 0.5
 YOUNG_NS, RUN_OFF_NS = 15 * 10**9, 30 * 10**9
 KINEMATIC_STEP_NS, DRIVEN_STEP_NS = 10**9, 90_000_000
 TRUSTED_YAW_SIGMA_RAD, HINTED_YAW_ODDS = math.radians(10), 3.0
+OF_THE_AXES = (
+    "imu_mounting", "imu_accel_sign", "imu_contradicts", "imu_gyro_sign", "imu_gyro_units",
+    "orientation_false", "orientation_yaw",
+)  # fmt: skip
 
 
 class ImuSupervisor(Rewindable):
@@ -35,7 +40,8 @@ class ImuSupervisor(Rewindable):
         self.context, self.road = context, RoadConstraint(context)
         self.orientation, self.standstill = Imu("imu", context), Standstill(context)
         self.gravity, self.forward = GravityCheck(context), ForwardCheck(context)
-        self.detector = ImuFaultDetector(context)
+        self.detector, self.mounting = ImuFaultDetector(context), MountingLearner(context)
+        self.adoptions = context.mountings.adoptions  # of a learned mounting, before this began
         self.tick: Tick | None = None
         self.checked_ns = self.first_ns = self.ran_off_ns = 0
 
@@ -43,8 +49,18 @@ class ImuSupervisor(Rewindable):
         other = super().copy()
         other.orientation, other.standstill = self.orientation.copy(), self.standstill.copy()
         other.gravity, other.forward = self.gravity.copy(), self.forward.copy()
-        other.detector = self.detector.copy()
+        other.detector, other.mounting = self.detector.copy(), self.mounting.copy()
         return other
+
+    def remounted(self, hypotheses: Hypotheses) -> ImuSupervisor:
+        """The IMU's axes are now others, so nothing that was made of it, or said of it, holds."""
+        if hypotheses.driven:
+            self.context.announce("imu_turned/wheeled", "imu")
+        for code in OF_THE_AXES:
+            self.context.clear(code, "imu")
+        hypotheses.replace_driven(None)
+        hypotheses.retired, hypotheses.course = (), Course(self.context)
+        return ImuSupervisor(self.context)
 
     @property
     def is_faulty(self) -> bool:
@@ -67,9 +83,7 @@ class ImuSupervisor(Rewindable):
         multipath = max(plane.errors.sizes.multipath_m - SLACK_M, 0.0) / fix.plane.sigma_m
         if outcome in (FUSED, OUTLIER):
             self.standstill.watch(hypotheses, fix, plane.errors)
-        if multipath > 0.3:  # the kinematic filter lags where fixes count for little
-            self.forward.pause(fix.stamp_ns)
-        elif outcome == FUSED and hypotheses.forward_mps >= 0:
+        if outcome == FUSED and multipath < 0.3:
             self.forward.watch(hypotheses, fix.stamp_ns)
         hypotheses.imu_contradictions += not hypotheses.imu_is_trusted
 
@@ -110,6 +124,8 @@ class ImuSupervisor(Rewindable):
             self._check(hypotheses, stamp_ns)
         if hypotheses.driven:
             self.gravity.feel(hypotheses.driven.members[0])
+        if self.gravity.code in ("", "imu_mounting"):
+            self.mounting.feel(hypotheses, stamp_ns, is_upright=not self.gravity.code)
         if hypotheses.rivals and self.detector.isolation:
             self.detector.isolation.feel(stamp_ns)
         if tick.orientation_enu:
@@ -143,7 +159,11 @@ class ImuSupervisor(Rewindable):
         self.checked_ns = stamp_ns
         for bank in hypotheses.with_attitude:
             hypotheses.models.tend_priors(bank)
+        verdict = self.gravity.code
         allowed = self.gravity.allows(stamp_ns, running=driven is not None)
+        if verdict != self.gravity.code:
+            self.mounting = MountingLearner(self.context)
+            self.context.clear("imu_accel_sign", "imu")
         if driven is None:
             settled = self.context.imu.mean(stamp_ns - 3 * LEVELLING_NS, stamp_ns - LEVELLING_NS)
             if allowed and settled and hypotheses.imu_is_present and not self.is_faulty:
