@@ -37,17 +37,17 @@ def run(args: argparse.Namespace) -> int:
     recordings = [options.recording_from(args, path) for path in args.recordings]
     inputs = [*args.params, *(file for recording in recordings for file in recording.files)]
     with staged(args.output, inputs) as draft:
-        loaded, imu_shares = zip(
+        loaded, imu_shares, understated = zip(
             *(_load(recording, given) for recording in recordings), strict=True
         )
         progress = iter(with_progress(range(args.runs + 3), args.runs + 3, "tune", "run"))
         tuner = Tuner(loaded, lambda: next(progress, None))
         names = tuner.names(imu_shares)
-        candidates = tuner.candidates(given, names, args.runs)
+        candidates = tuner.candidates(given, names, args.runs, any(understated))
         scores = {label: tuner.judge(settings) for label, settings in candidates.items()}
         for _ in progress:  # takes the bar away
             pass
-        kept = choose(scores)
+        kept = choose(scores, any(understated))
         chosen = {name: _value(candidates[kept], name) for name in names}
         draft.write_text(parameter_file(options.parameters_from(args) | chosen), encoding="utf-8")
 
@@ -62,12 +62,17 @@ def run(args: argparse.Namespace) -> int:
         "given": "The fit does not clearly beat the given settings there, so they are kept.",
         "defaults": "Nothing clearly beats the defaults there, so they are kept.",
     }
+    if kept == "fitted" and any(understated):
+        why[kept] = paragraph(
+            "", "The fixes scatter more than they state, so the fitted settings are kept. Their "
+            "drift cannot be seen: gps.sigma_scale is the greatest that the recording allows.",
+        )  # fmt: skip
     show(f"{why[kept]}\nWrote {args.output}")
     return 0
 
 
-def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, float]:
-    """Also the share of the IMU's samples that the filter uses."""
+def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, float, bool]:
+    """Also the share of the IMU's samples in use, and whether the fixes understate their error."""
     localizer = Localizer(settings)
     for _ in estimates(recording, localizer):
         pass
@@ -86,7 +91,11 @@ def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, floa
                 )
             )
     counts = localizer.ledger.counts["imu"]
-    return items, counts["fused"] / max(counts.total(), 1)
+    return (
+        items,
+        counts["fused"] / max(counts.total(), 1),
+        localizer.ledger.is_active("understated_error", "fix"),
+    )
 
 
 def _value(settings: Settings, name: str) -> float:

@@ -27,6 +27,7 @@ _REACH = 2.0  # powers of ten from the default
 # with long steps the other way.
 _FIRST_STEPS = (0.7, -0.6, 0.4, -0.3)
 _BLOCK_S = 10.0
+_DOUBLINGS, _TOLERATED = 6, 0.2  # of the stated sigma; and in the log likelihood of a fix
 # Only truth can show that a receiver is better than it says: most of its error is too slow to see.
 _NEVER_LOWERED = ("gps.sigma_scale", "gps.default_sigma")
 _WITH_IMU = ("imu.accel_noise", "imu.gyro_noise", "imu.accel_bias_walk", "imu.gyro_bias_walk")
@@ -80,12 +81,29 @@ class Tuner:
         ]
 
     def candidates(
-        self, given: Settings, names: Sequence[str], runs: int = RUNS
+        self, given: Settings, names: Sequence[str], runs: int = RUNS, is_understated: bool = False
     ) -> dict[str, Settings]:
         """The defaults for these names, the given settings where they differ, and the fit."""
         defaults = given.updated({name: DECLARATIONS[name].default for name in names})
         others = {"given": given} if given != defaults else {}
+        if is_understated:
+            given, runs = self._widened(given), runs - _DOUBLINGS - 1
+            names = [name for name in names if name != "gps.sigma_scale"]
         return {"defaults": defaults, **others, "fitted": self._fit(given, names, runs)}
+
+    def _widened(self, given: Settings) -> Settings:
+        """For fixes that scatter more than they state: the greatest sigma that they allow.
+
+        The filter copes with too small a one, so only too great a one shows in its predictions.
+        """
+        best, kept = -math.inf, given
+        for doublings in range(_DOUBLINGS + 1):
+            scale = min(given.gps_sigma_scale * 2**doublings, 1000.0)
+            total, weight = self._fitted(settings := given.updated({"gps.sigma_scale": scale}))
+            best = max(best, total / max(weight, 1.0))
+            if total / max(weight, 1.0) > best - _TOLERATED:
+                kept = settings
+        return kept
 
     def _fit(self, given: Settings, names: Sequence[str], runs: int) -> Settings:
         """The best that was seen in this many runs, begun at `given` or at the defaults."""
@@ -157,8 +175,11 @@ class Tuner:
         return float(_scores(found).sum()), float(_weights(found).sum())
 
 
-def choose(scores: dict[str, Score]) -> str:
-    """The defaults stand until something beats them."""
+def choose(scores: dict[str, Score], is_understated: bool = False) -> str:
+    """The defaults stand until something beats them, or the fixes refute their own sigma."""
+    likelihoods = [score.log_likelihood for score in scores.values()]
+    if is_understated and scores["fitted"].log_likelihood > max(likelihoods) - _TOLERATED:
+        return "fitted"
     kept = "defaults"
     for label, score in scores.items():
         if score.beats(scores[kept]):

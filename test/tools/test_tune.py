@@ -46,7 +46,7 @@ def test_from_settings_ten_times_off_it_comes_near_the_true_ones(tmp_path, capsy
 def test_fixes_that_claim_too_much_get_an_honest_covariance(tmp_path, capsys):
     boastful = replace(DRIVE, gnss=Gnss(rate_hz=2, stated_sigma_m=0.1))
     settings = tuned(tmp_path, bag(tmp_path / "bag", boastful))
-    assert "The fitted settings predict that part better" in capsys.readouterr().out
+    assert "The fixes scatter more than they state" in capsys.readouterr().out
     assert 4 < settings.gps_sigma_scale < 25
     before, after = (errors(boastful, s).horizontal_nees.mean() for s in (Settings(), settings))
     assert after < min(before, 5)

@@ -54,9 +54,8 @@ class ErrorSizes(Rewindable):
         self.solutions = classified(self.solutions, fix.status, part.sigma_m)
         solution = self.solutions[0]
         trust_time_s = time_s if solution.drift_sigma_m < PRECISE_M else max(time_s, TRUST_TIME_S)
-        solution.note(
-            fix.stamp_ns, part.sigma_m, step_s, trust_time_s if is_driven else KINEMATIC_TRUST_S
-        )
+        trust_time_s = trust_time_s if is_driven else KINEMATIC_TRUST_S
+        solution.note(fix.stamp_ns, part.sigma_m, step_s, trust_time_s, self.in_town)
         # A new status with much the same sigma, as when SBAS comes and goes, keeps its errors.
         is_new = before is None or (
             before is not solution and not 0.6 < part.sigma_m / before.usual_sigma_m < 1.6

@@ -16,6 +16,7 @@ FIRST_WHITE_SHARE, LEAST_WHITE_SHARE, LEAST_DRIFT_SHARE = 0.5, 1e-3, 0.05
 MEMORY_S, BURST_TIME_S, ERROR_TIME_S = 40.0, 2.0, 10.0
 BURST = 3.0  # times the usual scatter, in variance: chance gives less
 MOST_BURST = 5.0  # in sigmas: beyond that a solution is not poor but false
+FALLING, RISING = 5.0, 20.0  # times as fast as MEMORY_S
 SETTLED = 9  # fixes
 LESSER_ERROR = 4.0  # in stated sigmas: whatever spoilt the better solution spoils this one too
 
@@ -53,14 +54,21 @@ class Solution(Rewindable):
     def outranks(self, other: Solution) -> bool:
         return self.is_settled and BETTER * self.usual_sigma_m < other.usual_sigma_m
 
-    def note(self, stamp_ns: int, sigma_m: float, step_s: float, trust_time_s: float) -> None:
-        """The usual sigma is the one stated on good stretches: quick to fall and slow to rise."""
+    def note(
+        self, stamp_ns: int, sigma_m: float, step_s: float, trust_time_s: float, in_town: float
+    ) -> None:
+        """The usual sigma is the one stated on good stretches: quick to fall and slow to rise.
+
+        But a smooth track with a rising sigma is a receiver that coasts: it drifts.
+        """
         absent_s = (stamp_ns - self.last_ns) * 1e-9 - 2 * step_s
         if absent_s > 0:
             self.agreed_s *= math.exp(-absent_s / trust_time_s)
         self.count, self.last_ns = self.count + 1, stamp_ns
         ratio = sigma_m / self.usual_sigma_m
-        self.usual_sigma_m *= ratio ** min(step_s / MEMORY_S * (5 if ratio < 1 else 1), 0.5)
+        coasts = (1 - in_town) ** 4 * min(2 * LEAST_WHITE_SHARE / self.white_share, 1.0)
+        haste = FALLING if ratio < 1 else 1 + RISING * coasts
+        self.usual_sigma_m *= ratio ** min(step_s / MEMORY_S * haste, 0.5)
 
     def learn_scatter(self, stamp_ns: int, part: Part, surprise_m2: float, step_s: float) -> None:
         """The white error, as usual and in a burst. Two witnesses must both show it.

@@ -203,7 +203,8 @@ class MountingLearner(Rewindable):
         tilt = rotations.tilt_of(up.tolist())
         x, y, _ = rotations.rotate(rotations.from_rpy(*tilt, 0.0), ahead.tolist())
         yaw_rad = -math.atan2(y, x)
-        if abs(off_rad := math.remainder(yaw_rad, math.pi / 2)) < max(SQUARE_RAD, sigma_rad):
+        off_rad = math.remainder(yaw_rad, math.pi / 2)
+        if abs(off_rad) < min(max(SQUARE_RAD, 3 * sigma_rad), 2 * SLIGHT_RAD):
             return rotations.from_rpy(*tilt, yaw_rad - off_rad)
         return rotations.from_rpy(*tilt, yaw_rad) if sigma_rad < ODD_SIGMA_RAD else None
 
