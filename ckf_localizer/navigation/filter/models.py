@@ -33,10 +33,10 @@ GYRO_DYNAMIC, ACCEL_DYNAMIC = 0.002, 0.01  # √s; scale and axis errors that ha
 # What a consumer IMU, bolted on by hand, may be off by; and how fast that wanders, per √s.
 GYRO_BIAS_SIGMA_RADPS = 0.01
 ACCEL_BIAS_SIGMA_MPS2 = (0.1, 0.1, 0.3)
-SKEW_WALK = 3e-4
+SKEW_WALK, GIVEN_SKEW_SIGMA_S = 3e-4, 0.1
 # Mostly a gyro is calibrated and two clocks agree. But some fixes are stamped on arrival.
 GYRO_SCALES = tuple(MixedPrior(core.GYRO_SCALE + axis, 0.001, 0.03, 0.01) for axis in range(3))
-SKEW = MixedPrior(core.SKEW, 0.05, 0.4, 0.2)
+SKEW = MixedPrior(core.SKEW, 0.05, 0.4, 0.2, precision=0.05**-2)
 # From these steady rates on, a scale error outgrows the noise; a spin makes any error matter.
 TURNING_RADPS, SPINNING_RADPS, SPINNING_SHARE = (1.0, 1.0, 0.05), 1.0, 0.5
 
@@ -78,6 +78,7 @@ class Models:
         means = {state: source.mean(state) for state in source.states if state != core.TURN_RATE}
         antenna_m = [means[POSITION + k] - skew_s * means[VELOCITY + k] for k in range(3)]
         means[core.SKEW] = skew_s
+        sigmas[core.SKEW] = GIVEN_SKEW_SIGMA_S if skew_s else SKEW.usual_sigma
         motion = Motion.STRAPDOWN if context.settings.model == "inertial" else Motion.DRIVEN_TURN
         members = []
         for k in range(MAX_YAWS):
@@ -116,6 +117,9 @@ class Models:
         mean = self.context.imu.mean(leader.stamp_ns - 10**9, leader.stamp_ns)
         priors = []
         for prior in bank.priors:
+            if not bank.aligned:  # a wrong yaw would pass for a long delay
+                priors.append(prior)
+                continue
             axis = prior.state - core.GYRO_SCALE
             rate_radps = abs(mean[axis]) if mean and axis >= 0 else 0.0
             if not leader.has(prior.state) and rate_radps > TURNING_RADPS[axis]:
@@ -152,7 +156,7 @@ class Models:
 
     def _imu_sigmas(self, gyro_doubt: float) -> dict[int, float]:
         sigmas = _each(core.GYRO_BIAS, (GYRO_BIAS_SIGMA_RADPS * gyro_doubt,) * 3)
-        sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2) | {core.SKEW: SKEW.sigma}
+        sigmas |= _each(core.ACCEL_BIAS, ACCEL_BIAS_SIGMA_MPS2)
         if self.context.settings.model != "inertial":
             sigmas[core.TURN_RATE] = TURN_RATE_SIGMA_RADPS
         return sigmas

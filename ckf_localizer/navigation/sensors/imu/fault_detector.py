@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
 from ...filter.hypotheses import Hypotheses
-from ...frames.rotations import Numbers
 from ...health.findings import declare
 from ..gnss.fix import FixEvent
 from ..gnss.fix_channel import SLACK_M, FixChannel
-from .fault_isolation import LONGEST_NS, FaultIsolation
+from .fault_isolation import LONGEST_NS, FaultIsolation, Start
 
 # Log odds, summed over fixes.
 SUSPECT, MOST_SUSPICION, PROVEN = 12.0, 25.0, 10.0
@@ -23,6 +21,7 @@ TOWN_DOUBT = 20.0  # fixes that have lately scattered are the likelier culprit
 RELAPSE_NS = 30 * 10**9
 ODD_LEVEL, ODD_UNREST_RADPS = 2, 3.0  # of noise, and of turning to and fro: worth an audit
 MISFIT_GAIN, MOST_MISFIT = 0.2, 2.0
+UNFELT_MPS2 = 5.0
 
 # fmt: off
 declare(
@@ -59,9 +58,9 @@ class ImuFaultDetector(Rewindable):
         hypotheses: Hypotheses,
         plane: FixChannel,
         fix: FixEvent,
-        start: Callable[[Numbers], Bank | None],
+        start: Start,
     ) -> None:
-        """After a fix. `start` makes a driven filter with these factors on the gyro."""
+        """After a fix. `start` makes the rivals of the driven filter."""
         if hypotheses.driven is None or len(plane.log_likelihoods) < 2 or not _is_fit(plane, fix):
             return
         stamp_ns, own = fix.stamp_ns, 0 if hypotheses.imu_is_trusted else 1
@@ -112,11 +111,23 @@ class ImuFaultDetector(Rewindable):
         """From 0 to 1: how far a fix that favours the kinematic filter speaks against the IMU."""
         if hypotheses.is_standing(fix.stamp_ns):
             return 0.0  # the zero-velocity update predicted it, not the IMU
+        if self._unfelt_turn_mps2(hypotheses, fix.stamp_ns) > UNFELT_MPS2:
+            return 1.0
         if self.misfit < MOST_MISFIT and driven.members[0].level < ODD_LEVEL:
             return 0.0  # it is merely less sharp, as at a crawl
         # A receiver that smooths its own wander makes small misses with any IMU.
         harmless = (HARMLESS * fix.plane.sigma_m) ** 2 / plane.miss.variance_m2[0]
         return 1 / (1 + harmless + TOWN_DOUBT * plane.errors.sizes.in_town)
+
+    def _unfelt_turn_mps2(self, hypotheses: Hypotheses, stamp_ns: int) -> float:
+        """On wheels, the accelerometer must feel the turn that the gyro reads."""
+        mean = self.context.vehicle.wheeled and self.context.imu.mean(
+            stamp_ns - 5 * 10**8, stamp_ns
+        )
+        if not mean:
+            return 0.0
+        speed_mps, sigma_mps = hypotheses.kinematic.members[0].speed
+        return max(speed_mps - 2 * sigma_mps, 0.0) * math.hypot(*mean[:3]) - math.hypot(*mean[3:5])
 
     def _calls_for_audit(self, driven: Bank, stamp_ns: int) -> bool:
         if stamp_ns < self.next_audit_ns:
@@ -130,10 +141,11 @@ class ImuFaultDetector(Rewindable):
         return True
 
     def _follow_suspicion(self, hypotheses: Hypotheses) -> None:
+        is_accused = hypotheses.rivals and self.isolation and self.isolation.favours_mend
         if hypotheses.imu_is_trusted and self.suspicion > SUSPECT:
             hypotheses.imu_is_trusted = False
             self.context.report("imu_contradicts", "imu")
-        elif not hypotheses.imu_is_trusted and self.suspicion < SUSPECT / 4:
+        elif not (hypotheses.imu_is_trusted or self.suspicion > SUSPECT / 4 or is_accused):
             hypotheses.imu_is_trusted = True
             self.context.clear("imu_contradicts", "imu")
         hypotheses.regroup()

@@ -1,4 +1,4 @@
-"""Fault isolation: which mend of the gyro, if any, makes the IMU fit the fixes."""
+"""Fault isolation: which mend of the gyro or delay of the fixes, if any, makes the IMU fit the fixes."""
 
 from __future__ import annotations
 
@@ -26,6 +26,9 @@ MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own fr
     "z axis": (1.0, 1.0, -1.0),
     "three axes": (-1.0, -1.0, -1.0),
 }
+# A long delay is too far for the filter's own state to find: these start from such a one.
+LATE_S = {"0.3 s late": 0.3, "0.55 s late": 0.55, "0.8 s late": 0.8}
+UNMENDED = (SUSPECT, AFRESH, *LATE_S)
 # To a multirotor, a reversed x looks much like a reversed y at the opposite yaw.
 TWINS = {"x axis": "y axis", "y axis": "x axis"}
 
@@ -39,6 +42,8 @@ declare(
     "The gyro fits the fixes only with the sign of its {1} reversed. The IMU is set aside.",
     "Set imu.gyro_scale: {0}.")
 # fmt: on
+
+Start = Callable[[Numbers, float], Bank | None]  # from factors on the gyro, and the fixes' delay
 
 
 class Cause(NamedTuple):
@@ -60,13 +65,14 @@ class FaultIsolation(Rewindable):
         context: Context,
         hypotheses: Hypotheses,
         stamp_ns: int,
-        start: Callable[[Numbers], Bank | None],
+        start: Start,
     ) -> None:
         self.context, self.began_ns = context, stamp_ns
-        banks = {name: start(self._in_base(name)) for name in MENDS}
+        banks = {name: start(self._in_base(name), hypotheses.fix_delay_s) for name in MENDS}
+        banks |= {name: start(MENDS[AFRESH], delay_s) for name, delay_s in LATE_S.items()}
         hypotheses.rivals = {name: bank for name, bank in banks.items() if bank}
         self.scores = dict.fromkeys((SUSPECT, *hypotheses.rivals), 0.0)  # against kinematic
-        self.excitation = Excitation(stamp_ns)
+        self.excitation, self.favours_mend = Excitation(stamp_ns), False
 
     def weigh(self, hypotheses: Hypotheses, stamp_ns: int, leads: list[float]) -> Cause:
         """`leads` are the log odds that a fix gives the suspect, and then each rival."""
@@ -76,10 +82,15 @@ class FaultIsolation(Rewindable):
         }
         is_late = stamp_ns - self.began_ns > LONGEST_NS
         margin = 2 * DECISIVE if hypotheses.imu_is_trusted else DECISIVE
-        afresh = scores.get(AFRESH, -math.inf)
+        # A delay is the rarer cause.
+        fresh = max(
+            UNMENDED[1:], key=lambda name: scores.get(name, -math.inf) - CLEAR * (name in LATE_S)
+        )
+        afresh = scores.get(fresh, -math.inf)
         unmended = max(scores[SUSPECT], afresh)
         best = max(filter(self._is_told, names), key=scores.__getitem__)
-        if best not in (SUSPECT, AFRESH) and scores[best] > max(unmended + margin, 0.0):
+        self.favours_mend = best not in UNMENDED and scores[best] > unmended + CLEAR / 2
+        if best not in UNMENDED and scores[best] > max(unmended + margin, 0.0):
             twin = TWINS.get(best, "")
             if not twin or scores[best] > scores.get(twin, -math.inf) + CLEAR:
                 return self._name(best)
@@ -89,7 +100,7 @@ class FaultIsolation(Rewindable):
             is_late and afresh > scores[SUSPECT] and not hypotheses.imu_is_trusted
         ):
             rivals = dict(hypotheses.rivals)
-            hypotheses.replace_driven(rivals.pop(AFRESH))
+            hypotheses.replace_driven(rivals.pop(fresh))
             self.context.announce("realigned", "imu", "a fresh start fitted the fixes better")
             hypotheses.imu_is_trusted = not is_late
             if not is_late:  # the mends stay in the running: a straight road cannot tell them apart
@@ -109,7 +120,7 @@ class FaultIsolation(Rewindable):
         self.excitation = self.excitation.extended(self.context, stamp_ns, DEGREES)
 
     def _is_told(self, name: str) -> bool:
-        return name in (SUSPECT, AFRESH) or self.excitation.tells(
+        return name in UNMENDED or self.excitation.tells(
             self._in_base(name), self.context.vehicle.wheeled
         )
 

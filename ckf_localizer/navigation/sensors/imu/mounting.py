@@ -32,7 +32,7 @@ LEAST_SHARE = 0.1  # of the fixes' v̇ that is felt: below this it is all noise
 SQUARE_SIGMA_RAD, ODD_SIGMA_RAD = math.radians(15), math.radians(5)
 SQUARE_RAD = math.radians(8)  # the ground is not quite level
 SLIGHT_RAD = math.radians(10)  # the road constraint has states for an error of this size
-LEAST_WAY_M, LONGEST_REVERSE_M = 15.0, 60.0
+LEAST_WAY_M, LONGEST_REVERSE_M = 15.0, 200.0
 
 _CHANGE = np.repeat([-1.0, 1.0], WINDOW) / WINDOW
 _TIPPING = -np.cumsum(_CHANGE) + _CHANGE / 2  # what a block's rate adds to the change of tilt
@@ -113,7 +113,7 @@ class MountingLearner(Rewindable):
             self.blocks = ()
             return
         if speed_mps > sigma_mps:  # fast counts for more, as nothing reverses fast
-            self.way_m += speed_mps * (3 if speed_mps > self.context.vehicle.reverse_mps else 1)
+            self.way_m += speed_mps * (5 if speed_mps > self.context.vehicle.reverse_mps else 1)
         self.blocks = (*self.blocks[-2 * WINDOW :], Block(gyro, force, speed_mps))
         if len(self.blocks) > 2 * WINDOW and any(b.speed_mps > MOVING_MPS for b in self.blocks):
             self._compare(up)

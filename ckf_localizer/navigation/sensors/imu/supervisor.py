@@ -187,7 +187,7 @@ class ImuSupervisor(Rewindable):
         hint_rad = self.orientation.yaw_map(hypotheses, orientation) if orientation else None
         told = hypotheses.course.told(stamp_ns)
         hypotheses.kinematic.predict(stamp_ns)
-        bank = self._level(hypotheses, hint_rad or 0.0, None)
+        bank = self._level(hypotheses, hint_rad or 0.0, None, hypotheses.fix_delay_s)
         if bank and told:
             bank.set_yaw(*told)
         elif bank and hint_rad is not None:
@@ -199,13 +199,11 @@ class ImuSupervisor(Rewindable):
         return bank
 
     def _level(
-        self, hypotheses: Hypotheses, first_yaw_rad: float, mend: Numbers | None
+        self, hypotheses: Hypotheses, first_yaw_rad: float, mend: Numbers | None, delay_s: float
     ) -> Bank | None:
         source = hypotheses.kinematic.members[0]
-        start = level(self.context, source, hypotheses.fix_period_s, mend)
-        return start and hypotheses.models.driven(
-            source, start, first_yaw_rad, -hypotheses.fix_delay_s
-        )
+        start = level(self.context, source, hypotheses.fix_period_s, mend, delay_s)
+        return start and hypotheses.models.driven(source, start, first_yaw_rad, -delay_s)
 
 
 def constrain_yaw_bias(bank: Bank) -> bool:
