@@ -27,9 +27,12 @@ class Levelling(NamedTuple):
 def level(
     context: Context, kinematic: Filter, fix_period_s: float, mend: Numbers | None, delay_s: float
 ) -> Levelling | None:
-    """At the kinematic filter's stamp. `mend` is a factor for each of the gyro's axes, and
-    `delay_s` that of the fixes."""
-    mean = context.imu.mean(kinematic.stamp_ns - LEVELLING_NS, kinematic.stamp_ns)
+    """At the moment that the kinematic filter describes: its stamp, less the fixes' delay.
+
+    `mend` is a factor for each of the gyro's axes.
+    """
+    stamp_ns = kinematic.stamp_ns - round(delay_s * 1e9)
+    mean = context.imu.mean(stamp_ns - LEVELLING_NS, stamp_ns)
     if mean is None:
         return None
     factor = mend or AS_READ
@@ -45,7 +48,7 @@ def level(
     return Levelling(
         rotations.tilt_of((x, y, z)),
         min(math.hypot(least_rad, unseen_mps2 / 9.81), MOST_SIGMA_RAD),
-        turn_radps * speed_mps * min(fix_period_s, 2.0) + abs(delay_s) * math.hypot(*mean[3:5]),
+        turn_radps * speed_mps * min(fix_period_s, 2.0),
         factor,
         MENDED_GYRO_DOUBT if mend else 1.0,
     )

@@ -76,7 +76,8 @@ class Models:
         for state in range(VELOCITY, VELOCITY + 3):
             sigmas[state] = math.hypot(1.5 * source.sigma(state), start.lag_mps)
         means = {state: source.mean(state) for state in source.states if state != core.TURN_RATE}
-        antenna_m = [means[POSITION + k] - skew_s * means[VELOCITY + k] for k in range(3)]
+        antenna_m = [means[POSITION + k] for k in range(3)]
+        stamp_ns = source.stamp_ns + round(skew_s * 1e9)  # it is as late as the fixes
         means[core.SKEW] = skew_s
         sigmas[core.SKEW] = GIVEN_SKEW_SIGMA_S if skew_s else SKEW.usual_sigma
         motion = Motion.STRAPDOWN if context.settings.model == "inertial" else Motion.DRIVEN_TURN
@@ -85,7 +86,7 @@ class Models:
             attitude = rotations.from_rpy(*start.tilt_rad, first_yaw_rad + k * math.tau / MAX_YAWS)
             lever_m = rotations.rotate(attitude, context.mountings.imu_to_antenna_m)
             member = Filter(
-                motion, source.stamp_ns, sigmas,
+                motion, stamp_ns, sigmas,
                 means | _each(POSITION, rotations.minus(antenna_m, lever_m)), context.imu, attitude,
                 start.gyro_factor, context.keep_trail, context.mountings.imu_to_antenna_m,
             )  # fmt: skip
@@ -101,6 +102,7 @@ class Models:
             member.log_weight = -math.log(MAX_YAWS)
             member.level = 0 if context.vehicle.wheeled else 1
             self.tune(member)
+            member.predict(source.stamp_ns)
             members.append(member)
         return Bank(members, False, GYRO_SCALES if skew_s else (SKEW, *GYRO_SCALES))
 

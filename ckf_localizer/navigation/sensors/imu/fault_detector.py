@@ -141,11 +141,15 @@ class ImuFaultDetector(Rewindable):
         return True
 
     def _follow_suspicion(self, hypotheses: Hypotheses) -> None:
-        is_accused = hypotheses.rivals and self.isolation and self.isolation.favours_mend
+        mend_lead = self.isolation.mend_lead if hypotheses.rivals and self.isolation else 0.0
+        if mend_lead > 2 * SUSPECT:  # it is only unclear which mend
+            self.suspicion = MOST_SUSPICION
         if hypotheses.imu_is_trusted and self.suspicion > SUSPECT:
             hypotheses.imu_is_trusted = False
             self.context.report("imu_contradicts", "imu")
-        elif not (hypotheses.imu_is_trusted or self.suspicion > SUSPECT / 4 or is_accused):
+        elif not (
+            hypotheses.imu_is_trusted or self.suspicion > SUSPECT / 4 or mend_lead > SUSPECT / 2
+        ):
             hypotheses.imu_is_trusted = True
             self.context.clear("imu_contradicts", "imu")
         hypotheses.regroup()

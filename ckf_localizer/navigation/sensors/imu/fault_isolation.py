@@ -72,7 +72,8 @@ class FaultIsolation(Rewindable):
         banks |= {name: start(MENDS[AFRESH], delay_s) for name, delay_s in LATE_S.items()}
         hypotheses.rivals = {name: bank for name, bank in banks.items() if bank}
         self.scores = dict.fromkeys((SUSPECT, *hypotheses.rivals), 0.0)  # against kinematic
-        self.excitation, self.favours_mend = Excitation(stamp_ns), False
+        self.excitation = Excitation(stamp_ns)
+        self.mend_lead = 0.0  # log odds for the best mend
 
     def weigh(self, hypotheses: Hypotheses, stamp_ns: int, leads: list[float]) -> Cause:
         """`leads` are the log odds that a fix gives the suspect, and then each rival."""
@@ -89,10 +90,10 @@ class FaultIsolation(Rewindable):
         afresh = scores.get(fresh, -math.inf)
         unmended = max(scores[SUSPECT], afresh)
         best = max(filter(self._is_told, names), key=scores.__getitem__)
-        self.favours_mend = best not in UNMENDED and scores[best] > unmended + CLEAR / 2
+        self.mend_lead = 0.0 if best in UNMENDED else min(scores[best] - unmended, scores[best])
         if best not in UNMENDED and scores[best] > max(unmended + margin, 0.0):
             twin = TWINS.get(best, "")
-            if not twin or scores[best] > scores.get(twin, -math.inf) + CLEAR:
+            if not twin or scores[best] > scores.get(twin, -math.inf) + DECISIVE:
                 return self._name(best)
             if is_late or scores[best] > unmended + 10 * DECISIVE:
                 return self._name(best, twin)
