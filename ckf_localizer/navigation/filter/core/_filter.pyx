@@ -40,6 +40,7 @@ cdef class Filter:
     cdef readonly double log_likelihood  # of the tested measurement
     cdef readonly double yaw_shown  # from 0 to 1: how far the last update counted for yaw
     cdef int tested  # size of that measurement; 0 once the belief has changed
+    cdef bint tested_in_base
     cdef double* tested_stack  # in the belief's block of memory, after it
     cdef double tested_residual[MAX_READING]
     cdef double tested_variance[MAX_READING]
@@ -272,6 +273,7 @@ cdef class Filter:
         self.tested = 0
         if model is None or not (self.belief.n and 0 < model.size == len(values)):
             raise ValueError("the measurement has the wrong shape")
+        self.tested_in_base = model.quantity == VELOCITY_BASE
         read_points(self.belief, self.imu, model, self.tested_stack)
         return self.innovate(values, noise_root)
 
@@ -281,6 +283,7 @@ cdef class Filter:
         self.tested = 0
         if not (0 < size == <size_t> len(images) and len(values) <= MAX_READING):
             raise ValueError("the measurement has the wrong shape")
+        self.tested_in_base = True  # it may be
         memcpy(self.tested_stack, <const char*> images, size)
         return self.innovate(values, noise_root)
 
@@ -332,6 +335,7 @@ cdef class Filter:
             yaw = restraint_of(self.belief, ATTITUDE + 2, self.tested_stack, m)
             skew = restraint_of(self.belief, SKEW, self.tested_stack, m)
             self.yaw_shown = yaw.shown
+            self.belief.is_guided |= self.tested_in_base
             correct(
                 self.belief.root, n, self.tested_stack, 2 * n + m, m, self.tested_residual, shift,
                 work,

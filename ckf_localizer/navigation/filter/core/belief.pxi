@@ -35,6 +35,7 @@ cdef struct Noise:
 cdef struct Belief:
     int64_t stamp_ns
     int motion, n
+    bint is_guided  # a measurement in its own axes has been fused
     signed char state[FULL]  # of each of the n columns of the root
     signed char column[FULL]  # of each state; -1 for one that is not estimated
     double x[FULL]
@@ -93,21 +94,23 @@ cdef void shift_mean(Belief* belief, const double* shift) noexcept:
     belief.attitude = normalised(compose(attitude_error(error), belief.attitude))
     belief.force = rotate(attitude_error(error), belief.force)
     turn_tilt_columns(belief.root, n, tilt, error.z)
-    follow_estimate(belief.root, n, tilt, skew, faster, swung)
+    follow_estimate(belief, belief.root, faster, swung)
 
 
-cdef void follow_estimate(double* root, int n, int tilt, int skew, Vec faster, Vec swung) noexcept:
+cdef void follow_estimate(const Belief* belief, double* root, Vec faster, Vec swung) noexcept:
     """Keep what no sensor can see unseen, after the velocity and the lever arm were corrected.
 
     A wrong yaw turns the new velocity and the new lever arm, and a wrong skew acts at the new
-    velocity. Left at the old ones, the difference would pass for a measurement.
+    velocity. Left at the old ones, the difference would pass for a measurement. For the velocity
+    that takes a sensor in base axes; without one, following it would only disturb the smoother.
     """
-    cdef int k
+    cdef int k, n = belief.n, tilt = belief.column[<int> ATTITUDE], skew = belief.column[<int> SKEW]
     cdef double* row
     for k in range(tilt + 3):
         row = root + k * n + tilt
-        row[3] -= row[2] * faster.y
-        row[4] += row[2] * faster.x
+        if belief.is_guided:
+            row[3] -= row[2] * faster.y
+            row[4] += row[2] * faster.x
         row[6] += row[2] * swung.y
         row[7] -= row[2] * swung.x
         if k <= skew:

@@ -57,7 +57,7 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
         swung = sub(rotate(later.attitude, prior.antenna), lever)
         bend = add_times(sub(swung, cross(angle, lever)), faster, difference[skew] if skew >= 0 else 0)
         store(difference + tilt + 6, add(load(difference + tilt + 6), bend))
-        follow_estimate(known, n, tilt, skew, times(faster, -1), times(swung, -1))
+        follow_estimate(later, known, times(faster, -1), times(swung, -1))
     memset(shift, 0, sizeof(shift))
     memset(step.stack + n * n, 0, n * n * sizeof(double))
     for i in range(n):
