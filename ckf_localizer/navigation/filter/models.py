@@ -100,7 +100,7 @@ class Models:
             for state in inherited:
                 member.set_walk(state, *source.walk(state))
             member.log_weight = -math.log(MAX_YAWS)
-            member.level = 0 if context.vehicle.wheeled else 1
+            member.level = int(context.vehicle.flies)
             self.tune(member)
             member.predict(source.stamp_ns)
             members.append(member)

@@ -41,6 +41,8 @@ cdef struct Belief:
     double x[FULL]
     Quat attitude  # base to map
     Vec rate, force  # over the last step: in base axes, and in map axes
+    Vec push  # that force over about a second
+    double push_square  # recent mean square of its horizontal part, less the vibration
     Noise noise
     double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s

@@ -5,7 +5,7 @@ cdef double VIBRATION_TIME_S = 1.0
 # ALIASING_S cannot follow it, and then it is all noise.
 cdef double GYRO_SHAKE = 0.4 ** 2, ACCEL_SHAKE = 0.15 ** 2, ALIASING_S = 0.1
 cdef double ACTIVITY_TIME_S = 3.0
-cdef double RATE_TIME_S = 0.1
+cdef double RATE_TIME_S = 0.1, PUSH_TIME_S = 1.0
 cdef double LONGEST_LOOK_S = 2.0
 cdef double GAP_S = 0.15  # between samples this far apart, the motion is guessed
 cdef double LEAST_RANGE_MPS2 = 19.0, LEAST_RANGE_RADPS = 2.1  # none clips below 2 g or 125°/s
@@ -316,7 +316,12 @@ cdef Past look_back(const Belief* belief, ImuBuffer imu, double delay_s) noexcep
 
 cdef void smooth_rates(Belief* belief, const Increment* imu) noexcept:
     """Lever arms and skew act through the rate and the force; one sample of those is too noisy."""
-    cdef double dt = imu.duration_s, share = fmin(dt / RATE_TIME_S, 1)
+    cdef double dt = imu.duration_s, share = fmin(dt / RATE_TIME_S, 1), square
     if dt > 0:
         belief.rate = add_times(times(belief.rate, 1 - share), imu.angle, share / dt)
         belief.force = add_times(times(belief.force, 1 - share), imu.velocity, share / dt)
+        share = fmin(dt / PUSH_TIME_S, 1)
+        belief.push = add_times(times(belief.push, 1 - share), imu.velocity, share / dt)
+        square = belief.push.x ** 2 + belief.push.y ** 2
+        square -= imu.accel_vibration / dt / ACCEL_SHAKE / PUSH_TIME_S
+        belief.push_square += fmin(dt / ACTIVITY_TIME_S, 1) * (square - belief.push_square)

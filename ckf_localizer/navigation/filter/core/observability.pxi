@@ -61,6 +61,8 @@ cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, 
     if state == SKEW:
         velocity_noise += levelling_variance(belief) * SETTLING_S ** 2
     clearest = slopes / velocity_noise
+    if state != SKEW:  # a push that no error of tilt explains shows yaw, however slowly
+        clearest = fmax(clearest, belief.push_square / (levelling_variance(belief) + 1e-12))
     for k in range(m):
         slope = covariance_with(belief, column, odd + k, m) / found.variance
         if state == SKEW:  # a position's slope on it is a velocity
