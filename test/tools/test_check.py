@@ -128,7 +128,7 @@ def test_the_file_it_writes_mends_the_replay_and_keeps_what_was_given(tmp_path, 
     assert run("check", path, "--vehicle", "car", "-o", tmp_path / "p.yaml") == 0
     text = capsys.readouterr().out
     without, with_them = row(text, "estimates with IMU, yaw and fixes")
-    assert without < 5 < 80 < with_them
+    assert without < 80 < with_them  # without them, it must first learn the mounting
     assert "    imu.rpy_deg: [180.0, 0.0, 90.0]\n" in text
     assert read_parameter_file(tmp_path / "p.yaml")["vehicle"] == "car"
     assert run("check", path, "--params", tmp_path / "p.yaml") == 0
@@ -153,3 +153,20 @@ def test_the_quadcopters_delays(tmp_path):
     assert run("check", shared("ardupilot/quad.bin"), "-o", tmp_path / "p.yaml") == 0
     delays_s = {"gps.delay": 0.12, "gps.velocity_delay": 0.29}
     assert read_parameter_file(tmp_path / "p.yaml") == pytest.approx(delays_s, abs=0.06)
+
+
+def test_aerobatics_say_nothing_against_a_mounting(tmp_path, capsys):
+    """It rolls on and on, so that its lift points nowhere in particular."""
+
+    def rolled(sample):
+        t_s = flight.elapsed_s(sample.stamp_ns)
+        back = Rotation.from_euler("x", 0.5 * t_s + 0.4 * math.sin(0.5 * t_s + 2)).inv()
+        rate = back.apply(sample.gyro_radps) + np.array([0.5 + 0.2 * math.cos(0.5 * t_s + 2), 0, 0])
+        return replace(
+            sample, gyro_radps=tuple(rate), accel_mps2=tuple(back.apply(sample.accel_mps2))
+        )
+
+    flight = replace(DRIVE, route=motions.fixed_wing())
+    items = [(ns, rolled(item) if isinstance(item, ImuSample) else item) for ns, item in flight]
+    results = diagnose(items, Settings(vehicle="fixed_wing"))
+    assert next(each for each in results if each.subject == "IMU mounting").verdict != WRONG

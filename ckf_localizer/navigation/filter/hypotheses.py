@@ -30,6 +30,8 @@ class Hypotheses(Rewindable):
         self.fix_period_s = 1.0
         self.fixed_until_ns = 0  # after this, the fixes count as absent
         self.fixed_by = ""  # the receiver whose fix was fused last
+        # The last fix, fused or not: its stamp, or 0 among multipath; x + y·j; and its sigma.
+        self.calm_fix = 0, 0j, 0.0
         self.pullbacks = 0  # how often the track had to be pulled back to the fixes
         self.imu_contradictions = 0  # fixes that came while the IMU was not trusted
         self.forward_mps, self.forward_ns = 0.0, 0  # the last measured speed ahead, with its sign

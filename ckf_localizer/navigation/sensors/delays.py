@@ -30,7 +30,7 @@ class LearnedDelay(NamedTuple):
     def followed(
         self, sensor: Sensor, stamp_ns: int, delay_s: float, sigma_s: float
     ) -> LearnedDelay:
-        least_s = MOST_SIGMA_S + abs(self.told_s) / 20 if self.told_s else LEAST_S
+        least_s = MOST_SIGMA_S + abs(self.told_s) / 10 if self.told_s else LEAST_S
         is_news = abs(delay_s - self.told_s) > max(least_s, CLEAR * sigma_s)
         if not (is_news and sigma_s < MOST_SIGMA_S):
             return LearnedDelay(self.told_s) if self.since_ns else self

@@ -34,10 +34,13 @@ class Gate(Rewindable):
     def passes(self, distance: float, size: int) -> bool:
         return distance <= self.context.gates[size]
 
+    def is_gap(self, stamp_ns: int) -> bool:
+        return (stamp_ns - self.last_ns) * 1e-9 > 2.0 + 3 * self.period_s
+
     def judge(self, agrees: bool, stamp_ns: int, weight: float = 1.0) -> Verdict:
         """`weight`, below 1, shortens the patience where giving way would cost little."""
         step_s = (stamp_ns - self.last_ns) * 1e-9
-        if step_s > 2.0 + 3 * self.period_s:
+        if self.is_gap(stamp_ns):
             self.start_afresh(stamp_ns)
         if self.last_ns:
             self.period_s += (min(step_s, 3 * self.period_s) - self.period_s) / 4

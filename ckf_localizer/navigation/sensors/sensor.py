@@ -178,6 +178,8 @@ class Sensor(Rewindable):
     def judge(self, event: Event, bank: Bank, distance: float, measured: Numbers) -> Verdict:
         """The innovation test, and its record. `bank` has just tested the event."""
         context, leader, size = self.context, bank.members[0], len(measured)
+        if self.dropped_until_ns and self.gate.is_gap(event.stamp_ns):  # silence earns no trust
+            self.dropped_until_ns += event.stamp_ns - self.gate.last_ns
         verdict = self.gate.judge(self.gate.passes(distance, size), event.stamp_ns)
         if verdict is Verdict.PASS and event.stamp_ns < self.dropped_until_ns:
             verdict = Verdict.REFUSE

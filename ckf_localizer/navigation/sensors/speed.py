@@ -7,6 +7,7 @@ import math
 from ..filter.bank import Bank
 from ..filter.context import Context
 from ..filter.core import Filter
+from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
@@ -19,7 +20,9 @@ from .sensor import Sensor
 MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
 UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
 LAG_LEFT_S = 0.075  # what a state for the delay leaves of that: a sensor smooths, too
-READMISSION_NS = 3 * 10**9
+MOST_LAG_MPS = 2.0  # a greater step than any braking gives in that time is the sensor's own
+READMISSION_NS, RELAPSE, MOST_DROPS = 5 * 10**9, 3, 4  # each drop multiplies the time by RELAPSE
+FIRST_HOLD_S = 1.0
 SCATTER_TIME_S = 2.0
 LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
 LEAST_ACCEL_MPS2 = 0.02  # what errors of tilt and bias leave
@@ -38,6 +41,24 @@ class SpeedSensor(Sensor):
         self.residual: Numbers = ()
         self.delay = LearnedDelay()
         self.scatter_m2 = 0.0  # of its innovations from one to the next, in (m/s)²
+        self.drops = 0
+        self.held: tuple[int, Numbers] = (0, ())  # a reading, and since when it has been repeated
+        self.longest_hold_s = 0.0  # that it has come out of
+
+    def is_stuck(self, stamp_ns: int, values: Numbers) -> bool:
+        """A coarse sensor repeats itself too, but not for much longer than it has before."""
+        since_ns, held = self.held
+        held_s = (stamp_ns - since_ns) * 1e-9
+        if values == held:
+            return held_s > FIRST_HOLD_S + 2 * self.longest_hold_s
+        if any(held) and held_s < 5 and not self.gate.refused_since_ns:
+            self.longest_hold_s = max(self.longest_hold_s, held_s - self.gate.period_s)
+        self.held = stamp_ns, values
+        return False
+
+    def drop(self, event: Event, miss: str) -> None:
+        self.drops = min(self.drops + (not self.dropped_until_ns), MOST_DROPS)
+        super().drop(event, miss)
 
     def weigh_pullbacks(self, event: Event, pullbacks: int) -> float:
         """Each time the track had to be pulled back to the fixes, this sensor counts for less."""
@@ -60,7 +81,7 @@ class SpeedSensor(Sensor):
             stamp_ns,
             tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
         )
-        return math.dist(smooth, values)
+        return min(math.dist(smooth, values), MOST_LAG_MPS)
 
     def acceleration_base(self, leader: Filter, in_own_axes: bool) -> Triple:
         """The mean over this sensor's delay, so that speed − delay × it is the speed as it was.
@@ -88,17 +109,19 @@ class SpeedSensor(Sensor):
             )
 
     def conclude(
-        self,
-        event: Event,
-        verdict: Verdict,
-        banks: list[Bank],
-        *,
-        is_telling: bool,
-        weighs_levels: bool,
-    ) -> str:
-        """A dropped sensor returns by agreeing where that `is_telling`: any agrees at rest."""
+        self, hypotheses: Hypotheses, event: Event, verdict: Verdict, banks: list[Bank], *,
+        is_telling: bool, is_stuck: bool, weighs_levels: bool,
+    ) -> str:  # fmt: skip
+        """A dropped sensor returns by agreeing where that `is_telling`.
+
+        Any sensor agrees at rest, and in dead reckoning.
+        """
+        is_telling = is_telling and not (is_stuck or hypotheses.lacks_fixes(event.stamp_ns))
         if self.dropped_until_ns and (self.gate.refused_since_ns or not is_telling):
-            self.dropped_until_ns = max(self.dropped_until_ns, event.stamp_ns + READMISSION_NS)
+            wait_ns = READMISSION_NS * RELAPSE ** (self.drops - 1)
+            self.dropped_until_ns = max(self.dropped_until_ns, event.stamp_ns + wait_ns)
+        if verdict is Verdict.PASS and is_stuck:
+            return "republished"
         if verdict is Verdict.PASS:
             for bank in banks:
                 bank.fuse(weight=float(weighs_levels or not bank.aligned))

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ..filter.bank import Bank, states_model
-from ..filter.core import VELOCITY, Model, Quantity
+from ..filter.core import POSITION, VELOCITY, Model, Quantity
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..frames import rotations
-from ..frames.rotations import Triple
+from ..frames.rotations import Numbers, Triple
 from ..health.ledger import FUSED
 from ..settings.declaration import setting
 from .constraints import VEHICLE
@@ -32,6 +32,7 @@ from .speed import (
 )
 
 DEAD_BAND_MPS = 0.5  # at most
+FAR_M, FAR_SIGMAS = 10.0, 8.0  # further than multipath carries a track
 
 
 @dataclass(slots=True)
@@ -77,7 +78,8 @@ class Wheel(SpeedSensor):
     states = (State("scale", "1", sigma=0.03, walk=3e-4), DELAY)
     remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
     has_turned = False  # until then, zeros prove nothing
-    least_mps, zero_since_ns = math.inf, 0
+    least_mps = math.inf
+    stop: tuple[int, Numbers] | None = None  # when and where they began to read zero
 
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
         mountings = self.context.mountings
@@ -99,15 +101,14 @@ class Wheel(SpeedSensor):
         forward_mps, stamp_ns = event.forward_mps, event.stamp_ns
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
         lag_mps = self.lag_sigma_mps(stamp_ns, (forward_mps,))
+        is_stuck = self.is_stuck(stamp_ns, (forward_mps,)) and forward_mps != 0
         if forward_mps:
-            self.least_mps, self.zero_since_ns = min(self.least_mps, abs(forward_mps)), 0
-        else:
-            self.zero_since_ns = self.zero_since_ns or stamp_ns
-            if hypotheses.glided_ns > self.zero_since_ns:
-                self.zero_since_ns = stamp_ns
-                self.drop(event, "reading zero while the fixes travel")
+            self.least_mps, self.stop = min(self.least_mps, abs(forward_mps)), None
+        elif self._has_travelled(hypotheses, stamp_ns):
+            self.stop = None
+            self.drop(event, "reading zero while the fixes travel")
         is_moving = abs(forward_mps) > 0.02 + 2 * event.sigma_mps
-        if not self.dropped_until_ns:
+        if not (self.dropped_until_ns or is_stuck):
             hypotheses.forward_mps, hypotheses.forward_ns = forward_mps, stamp_ns
             hypotheses.moving_ns = stamp_ns if is_moving else hypotheses.moving_ns
         banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
@@ -126,7 +127,20 @@ class Wheel(SpeedSensor):
             if not self.has_turned and not self.dropped_until_ns:  # the twist may just be empty
                 return FUSED
             hypotheses.wheels_stand_ns = 0 if self.dropped_until_ns else stamp_ns
-        return self.conclude(event, verdict, banks, is_telling=is_moving, weighs_levels=False)
+        return self.conclude(
+            hypotheses, event, verdict, banks, is_telling=is_moving, is_stuck=is_stuck,
+            weighs_levels=False,
+        )  # fmt: skip
+
+    def _has_travelled(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
+        """While they read zero. Each single zero may pass where the speed is unsure."""
+        leader = hypotheses.active[0].members[0]
+        place_m = (leader.mean(POSITION), leader.mean(POSITION + 1))
+        since_ns, from_m = self.stop = self.stop or (stamp_ns, place_m)
+        far_m = FAR_M + FAR_SIGMAS * leader.sigma(POSITION)
+        if not self.has_turned and math.dist(place_m, from_m) > far_m:
+            return True
+        return hypotheses.glided_ns > since_ns
 
     def _test(
         self,

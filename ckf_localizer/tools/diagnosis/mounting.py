@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d
@@ -21,6 +21,7 @@ from .streams import Series
 
 _MOST_TILT_DEG, _MOST_YAW_DEG = 8.0, 6.0  # less may be the ground, or the filter copes with it
 _VAGUE_YAW_DEG = 15.0
+_LEAN_DEG = 7.0  # against the drag, or by the angle of attack
 _CHORD_S, _GLANCE_S = 1.25, 20.0
 _GLANCE_NOISE = Noise(white=0.05, flutter=0.05, drift=0.0, accel=0.01, jerk=0.005)
 _CLEAR_WEIGHT = math.radians(15) ** -2
@@ -34,9 +35,20 @@ class Axes:
     ahead: Array | None = None
     yaw_sigma_deg: float = math.inf
     why_not: str = "that takes turns or changes of speed"  # where `ahead` is None
+    most_tilt_deg: float = _MOST_TILT_DEG  # up to this, the motion may explain another `up`
 
 
 def find_axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, mat_base_imu: Array) -> Axes:
+    axes = _axes(imu, fitted, vehicle, mat_base_imu)
+    if vehicle.wheeled:
+        return axes
+    # In flight, up is where the lift and the thrust mostly point. Aerobatics have no such place.
+    spread_deg = math.degrees(_spread(imu.slow()[1]))
+    lean_deg = _LEAN_DEG if vehicle.flies else 0.0
+    return replace(axes, most_tilt_deg=_MOST_TILT_DEG + max(1.5 * spread_deg, lean_deg))
+
+
+def _axes(imu: Imu, fitted: Fit | None, vehicle: Vehicle, mat_base_imu: Array) -> Axes:
     up = typical(imu.slow()[1])
     if fitted is None:
         return Axes(up)
@@ -121,7 +133,10 @@ def judge(axes: Axes, mat_base_imu: Array) -> Result:
     found = upright(axes.up)
     if axes.ahead is None:
         unknown = f"The motion cannot tell its yaw: {axes.why_not}."
-        if tilt_deg <= _MOST_TILT_DEG:
+        if _MOST_TILT_DEG + _LEAN_DEG < tilt_deg <= axes.most_tilt_deg:
+            text = "The motion cannot tell it: the vehicle keeps to no one attitude."
+            return Result("IMU mounting", UNKNOWN, text)
+        if tilt_deg <= axes.most_tilt_deg:
             return Result(
                 "IMU mounting", UNKNOWN, f"Up is as given, within {math.ceil(tilt_deg)}°. {unknown}"
             )
@@ -134,7 +149,7 @@ def judge(axes: Axes, mat_base_imu: Array) -> Result:
     measured = "Roll {:.0f}°, pitch {:.0f}°, yaw {:.0f}°".format(*_rpy_deg(found))
     measured += f" ± {2 * axes.yaw_sigma_deg:.0f}°"
     yaw_deg = _angle_deg(axes.ahead, mat_base_imu[0] - axes.up * (mat_base_imu[0] @ axes.up))
-    if tilt_deg <= _MOST_TILT_DEG and yaw_deg <= max(_MOST_YAW_DEG, 2.5 * axes.yaw_sigma_deg):
+    if tilt_deg <= axes.most_tilt_deg and yaw_deg <= max(_MOST_YAW_DEG, 2.5 * axes.yaw_sigma_deg):
         return Result("IMU mounting", OK, f"{measured}: as given.")
     off_deg = math.degrees(Rotation.from_matrix(found @ mat_base_imu.T).magnitude())
     return Result(

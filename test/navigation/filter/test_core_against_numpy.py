@@ -110,6 +110,7 @@ def turning_filter():
     for k in range(101):
         imu.push(k * SECOND_NS // 100, 0.05, -0.1, 0.3, 0.5, 1.0, 9.8)
     sigmas = dict.fromkeys([*range(core.SKEW + 1), *range(core.ATTITUDE, core.POSITION + 3)], 0.1)
+    del sigmas[core.SKEW]  # only the fixes are on its clock
     attitude = tuple(Rotation.from_euler("xyz", [0.2, -0.1, 2.0]).as_quat())
     member = Filter(
         Motion.STRAPDOWN, 0, sigmas, {core.VELOCITY: 3.0}, imu, attitude, keep_trail=True

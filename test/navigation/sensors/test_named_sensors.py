@@ -83,7 +83,7 @@ def test_a_named_wheel_does_what_the_usual_one_does():
         (
             {"sensors": list("abcdefghijklmnop")}
             | {f"{n}.kind": "fix" for n in "abcdefghijklmnop"},
-            "47 at most",
+            "44 at most",
         ),
     ],
 )

@@ -22,7 +22,7 @@ from .repeats import NAMED_AFTER, Repeats
 UNDERSTATED = 4.0  # white variance over the stated one
 TWO_SOURCES = 0.15  # share of fixes that go back to one offset
 HARMLESS_M = 0.1  # a smaller white error is not worth a finding
-CALM_NS = 10 * 10**9
+CALM, CALM_NS = 0.2, 10 * 10**9
 
 # fmt: off
 declare(
@@ -96,6 +96,10 @@ class Receiver(Sensor):
                 bank.test(states_model(VELOCITY + 2), (0.0,), (3.0,))
                 bank.fuse(weight=0.0)
         hypotheses.fix_period_s = plane.period_s
+        sizes = plane.errors.sizes
+        error_m = math.hypot(event.plane.sigma_m, sizes.white_m, sizes.multipath_m)
+        is_calm = sizes.in_town < CALM and sizes.solutions[0].is_settled and not sizes.is_lesser
+        hypotheses.calm_fix = event.stamp_ns * is_calm, complex(*event.plane.values_m), error_m
         if outcome == FUSED or not hypotheses.is_borne_out(self.name, event.stamp_ns):
             hypotheses.doubt_m = (
                 *plane.doubt_m,

@@ -11,7 +11,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...filter.core import Model, Quantity
+from ...filter.bank import Bank
+from ...filter.core import VELOCITY, YAW, Model, Quantity
 from ...filter.hypotheses import Hypotheses
 from ...filter.layout import State
 from ...frames import rotations
@@ -32,6 +33,7 @@ from ..speed import (
 # A receiver smooths its velocity, and its positions with it, so that error is not white.
 ERROR_MPS, ERROR_TIME_S = 0.05, 5.0
 TAIL = 2.0  # a squared distance beyond which it counts for less: multipath gives heavy tails
+PROOFS, FAR_M, FAR_SIGMAS = 3, 3.0, 4.0  # stretches that must fit the fixes, and their length
 
 
 @dataclass(slots=True)
@@ -85,6 +87,7 @@ class Velocity(SpeedSensor):
         ),
     )
     measures_climb = False  # a driver without it sends zeros
+    proofs, start_m, way_m = 0, 0j, 0j  # a fix, and the way since by this sensor
 
     def screen(self, item: GnssVelocity, stamp_ns: int) -> VelocityEvent | str:
         east, north, up = item.velocity_enu_mps
@@ -109,62 +112,69 @@ class Velocity(SpeedSensor):
         return VelocityEvent(self.name, stamp_ns, (x, y), sigma_mps, climb_mps, up_sigma_mps)
 
     def fuse(self, hypotheses: Hypotheses, event: VelocityEvent) -> str:
-        doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
-        lag_mps = 0.5 * self.lag_sigma_mps(event.stamp_ns, event.plane_mps)
+        doubt, values = self.weigh_pullbacks(event, hypotheses.pullbacks), event.plane_mps
+        if self.proofs < PROOFS:
+            self._hold_against_fixes(hypotheses, event)
+        lag_mps = 0.5 * doubt * self.lag_sigma_mps(event.stamp_ns, values)
         own_mps = max(event.plane_sigma_mps, math.sqrt(self.scatter_m2))
-        distances = self._test(
-            hypotheses, range(2), event.plane_mps, own_mps * doubt, lag_mps * doubt
-        )
-        self.learn_scatter(hypotheses.active[0].members[0].residual, own_mps)
+        is_stuck, banks = self.is_stuck(event.stamp_ns, values), hypotheses.active
+        distances = [self._test(bank, range(2), values, own_mps * doubt, lag_mps) for bank in banks]
+        self.learn_scatter(banks[0].members[0].residual, own_mps)
         # Against an IMU that has not proved itself, the kinematic filter is a second opinion.
         distance = distances[0] if hypotheses.imu_is_proven else min(distances)
-        verdict = self.judge(event, hypotheses.active[0], distance, event.plane_mps)
-        if verdict is Verdict.PASS and distance > TAIL:
-            self._test(
-                hypotheses,
-                range(2),
-                event.plane_mps,
-                own_mps * doubt * math.sqrt(distance / TAIL),
-                lag_mps * doubt,
-            )
+        verdict = self.judge(event, banks[0], distance, values)
+        for bank, each in zip(banks, distances, strict=True):
+            if verdict is Verdict.PASS and each > TAIL:
+                wider = math.sqrt(each / TAIL)
+                self._test(bank, range(2), values, own_mps * doubt * wider, lag_mps)
         outcome = self.conclude(
-            event,
-            verdict,
-            hypotheses.active,
-            is_telling=math.hypot(*event.plane_mps) > 3 * own_mps,
-            weighs_levels=True,
-        )
+            hypotheses, event, verdict, banks, is_telling=math.hypot(*values) > 3 * own_mps,
+            is_stuck=is_stuck, weighs_levels=True,
+        )  # fmt: skip
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
-            distances = self._test(hypotheses, range(2, 3), (event.up_mps,), sigma_mps, 0.0)
+            distances = [self._test(b, range(2, 3), (event.up_mps,), sigma_mps, 0.0) for b in banks]
             if self.gate.passes(distances[0], 1):
-                for bank in hypotheses.active:
+                for bank in banks:
                     bank.fuse(weight=0.0)
         return outcome
 
+    def _hold_against_fixes(self, hypotheses: Hypotheses, event: VelocityEvent) -> None:
+        """A young filter would follow wrong axes, and then refuse the fixes: so ask them first."""
+        fix_ns, fix_m, sigma_m = hypotheses.calm_fix
+        step_s = (event.stamp_ns - self.gate.last_ns) * 1e-9
+        self.way_m += complex(*event.plane_mps) * step_s
+        moved_m, far_m = fix_m - self.start_m, FAR_M + FAR_SIGMAS * sigma_m
+        if step_s < 2 and event.stamp_ns - fix_ns < 2 * 10**9:
+            if min(abs(moved_m), abs(self.way_m)) < far_m:
+                return
+            ratio = self.way_m / moved_m
+            if abs(ratio - 1) < 0.4:
+                self.proofs += 1
+            elif 0.8 < abs(ratio) < 1.25 and not self.dropped_until_ns:  # multipath keeps no length
+                self.drop(event, "going another way than the fixes")
+                hypotheses.replace_driven(None)
+                hypotheses.course.known = None
+                hypotheses.kinematic.change(noises=[{VELOCITY + k: 10.0} for k in range(2)])
+        self.start_m = fix_m + complex(*event.plane_mps) * min((event.stamp_ns - fix_ns) * 1e-9, 2)
+        self.way_m = 0j
+
     def _test(
-        self, hypotheses: Hypotheses, axes: range, values: Numbers, sigma_mps: float, lag_mps: float
-    ) -> list[float]:
-        lever_m = self.context.mountings.from_imu_m(
-            self.name if self.settings["lever_arm"] else "fix"
+        self, bank: Bank, axes: range, values: Numbers, sigma_mps: float, lag_mps: float
+    ) -> float:
+        self.add_states(bank)
+        antenna = self.name if self.settings["lever_arm"] else "fix"
+        lever_m, rate = self.context.mountings.from_imu_m(antenna), rotations.ZERO
+        if bank.members[0].has(YAW):
+            rate = self.acceleration_base(bank.members[0], in_own_axes=False)
+            lag_mps = 0.5 * LAG_LEFT_S * math.hypot(*rate)
+        model = Model(
+            Quantity.VELOCITY_MAP,
+            axes,
+            lever_m=lever_m,
+            offsets=(self.state("error"),) if len(axes) == 2 else (),
+            pivot=-1 if any(lever_m) else self.state("lever_arm"),
+            delay=self.state("delay"),
+            rate=rate,
         )
-        offsets, distances = (self.state("error"),) if len(axes) == 2 else (), []
-        for bank in hypotheses.active:
-            self.add_states(bank)
-            rate, late_mps = rotations.ZERO, lag_mps
-            if bank is not hypotheses.kinematic:
-                rate = self.acceleration_base(bank.members[0], in_own_axes=False)
-                late_mps = 0.5 * LAG_LEFT_S * math.hypot(*rate)
-            model = Model(
-                Quantity.VELOCITY_MAP,
-                axes,
-                lever_m=lever_m,
-                offsets=offsets,
-                pivot=-1 if any(lever_m) else self.state("lever_arm"),
-                delay=self.state("delay"),
-                rate=rate,
-            )
-            distances.append(
-                bank.test(model, values, (math.hypot(sigma_mps, late_mps),) * len(values))
-            )
-        return distances
+        return bank.test(model, values, (math.hypot(sigma_mps, lag_mps),) * len(values))

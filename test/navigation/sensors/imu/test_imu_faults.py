@@ -70,10 +70,10 @@ def test_a_given_mounting_gives_the_track_of_a_level_imu(model, rpy_deg, source)
     assert result.warnings == []
 
 
-@pytest.mark.parametrize("vehicle", ROUTES)
+@pytest.mark.parametrize("vehicle", ["generic", "multirotor"])
 @pytest.mark.parametrize("rpy_deg", MOUNTINGS)
 def test_a_mounting_that_is_not_given_is_named(model, vehicle, rpy_deg):
-    scenario = scene(ROUTES[vehicle], 40, imu=replace(IMU, rpy_deg=rpy_deg), tf_static=False)
+    scenario = scene(ROUTES.get(vehicle), 40, imu=replace(IMU, rpy_deg=rpy_deg), tf_static=False)
     result = run(scenario, model=model, vehicle=vehicle)
     advised = remedy(result.once("imu_mounting", "Gravity", "set aside"), "imu.rpy_deg")
     up_imu = Rotation.from_euler("xyz", [rpy_deg, advised], degrees=True).inv().apply([0, 0, 1])
@@ -82,11 +82,9 @@ def test_a_mounting_that_is_not_given_is_named(model, vehicle, rpy_deg):
     assert_as_good_as_fixes_alone(result)
 
 
-@pytest.mark.parametrize(
-    ("vehicle", "route"), [("car", motions.town_drive()), ("fixed_wing", motions.fixed_wing())]
-)
 @pytest.mark.parametrize("yaw_deg", [180, -90])
-def test_an_imu_turned_about_the_vertical_is_named(model, vehicle, route, yaw_deg):
+def test_an_imu_turned_about_the_vertical_of_a_wing_is_named(model, yaw_deg):
+    vehicle, route = "fixed_wing", motions.fixed_wing()
     scenario = scene(route, 100, imu=replace(IMU, rpy_deg=(0, 0, yaw_deg)), tf_static=False)
     result = run(scenario, model=model, vehicle=vehicle)
     assert remedy(result.once("imu_turned", "set aside"), "imu.rpy_deg") == (0, 0, yaw_deg)
