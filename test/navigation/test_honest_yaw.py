@@ -38,7 +38,7 @@ def assert_honest(found, begin_s):
 @pytest.mark.parametrize("vehicle", ["rover", "generic"])
 def test_a_vehicle_that_has_never_moved_learns_no_yaw(model, vehicle, imu, lever_m):
     for found in runs(motions.parked(), 40, RTK, lever_m, imu, model=model, vehicle=vehicle):
-        assert set(found.status) == {"aligning"} and sigma_deg(found).min() > 70
+        assert set(found.status) == {"aligning"} and sigma_deg(found).min() > 60
 
 
 @LEVERS

@@ -1,5 +1,6 @@
 """`ckf-localizer check` finds the fault that was put in, and none that was not."""
 
+import math
 from dataclasses import replace
 
 import numpy as np

@@ -43,9 +43,17 @@ def aided(scenario, vehicle, *faults, **states):
     return run(replace(scenario, **changes), *faults, vehicle=vehicle)
 
 
+def drift_m(*results):
+    return math.hypot(*(each.rms_m(*outage_s) for each in results for outage_s in OUTAGES_S))
+
+
 def assert_no_worse(result, alone, broken):
-    with_m, without_m = (math.hypot(*(r.rms_m(*s) for s in OUTAGES_S)) for r in (result, alone))
-    assert with_m < 1.25 * without_m and result.inside(20) > 0.97
+    assert drift_m(result) < 1.25 * drift_m(alone)
+    assert_only_these_are_blamed(result, broken)
+
+
+def assert_only_these_are_blamed(result, broken):
+    assert result.inside(20) > 0.97
     blamed = {f.sensor for f in result.said if f.code.startswith(("disagrees", "orientation"))}
     assert blamed == {"imu" if aid == "attitude" else aid for aid in broken}
     assert not [code for code in result.warnings if code.startswith("imu")]
@@ -62,8 +70,10 @@ def test_on_a_car(velocity, wheel, attitude):
 def test_on_a_multirotor(velocity, attitude):
     states = {"velocity": velocity, "attitude": attitude}
     broken = [aid for aid, state in states.items() if state == "broken"]
-    alone = run(FLIGHT, vehicle="multirotor")
-    assert_no_worse(aided(FLIGHT, "multirotor", **states), alone, broken)
+    flights = [replace(FLIGHT, seed=seed) for seed in range(3)]  # one alone may just be lucky
+    results = [aided(flight, "multirotor", **states) for flight in flights]
+    assert drift_m(*results) < 1.2 * drift_m(*(run(each, vehicle="multirotor") for each in flights))
+    assert_only_these_are_blamed(results[0], broken)
 
 
 def swapped(item):

@@ -43,6 +43,7 @@ cdef struct Belief:
     Vec rate, force  # over the last step: in base axes, and in map axes
     Vec push  # that force over about a second
     double push_square  # recent mean square of its horizontal part, less the vibration
+    double jitter, vibration  # of the force between steps, and the part that is noise; both /Hz
     Noise noise
     double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s

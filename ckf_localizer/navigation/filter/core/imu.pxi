@@ -35,6 +35,7 @@ cdef struct Increment:
     Vec angle  # integral of the rate, in base axes
     Vec rate  # at the end, in base axes
     double rate_variance  # of one gyro sample
+    double accel_density  # squared, of its vibration at the end
     double gyro_vibration, accel_vibration  # integrals of the part that counts
     double gyro_square, accel_square  # integrals of the squared rate and acceleration
     Vec gap_angle_variance
@@ -271,7 +272,7 @@ cdef void integrate_between(
     total.turns[2] = add_times(total.turns[2], axis_z, rate.z * dt)
     total.angle = add_times(total.angle, rate, dt)
     total.rate = sub(each_times(factor, right.gyro), bias)
-    total.rate_variance = right.gyro_scatter
+    total.rate_variance, total.accel_density = right.gyro_scatter, right.accel_vibration
     total.gyro_vibration += right.gyro_vibration * dot(factor, factor) / 3 * dt * fmax(GYRO_SHAKE, aliased)
     total.accel_vibration += right.accel_vibration * dt * fmax(ACCEL_SHAKE, aliased)
     total.gyro_square += dot(rate, rate) * dt
@@ -317,11 +318,15 @@ cdef Past look_back(const Belief* belief, ImuBuffer imu, double delay_s) noexcep
 cdef void smooth_rates(Belief* belief, const Increment* imu) noexcept:
     """Lever arms and skew act through the rate and the force; one sample of those is too noisy."""
     cdef double dt = imu.duration_s, share = fmin(dt / RATE_TIME_S, 1), square
+    cdef Vec step
     if dt > 0:
         belief.rate = add_times(times(belief.rate, 1 - share), imu.angle, share / dt)
+        step = add_times(belief.force, imu.velocity, -1 / dt)
+        square = (step.x ** 2 + step.y ** 2) * dt * (2 - share) / 4
+        belief.jitter += fmin(dt / VIBRATION_TIME_S, 1) * (square - belief.jitter)
         belief.force = add_times(times(belief.force, 1 - share), imu.velocity, share / dt)
         share = fmin(dt / PUSH_TIME_S, 1)
         belief.push = add_times(times(belief.push, 1 - share), imu.velocity, share / dt)
-        square = belief.push.x ** 2 + belief.push.y ** 2
-        square -= imu.accel_vibration / dt / ACCEL_SHAKE / PUSH_TIME_S
+        belief.vibration = fmin(imu.accel_density, belief.jitter)  # a rotor's averages out
+        square = belief.push.x ** 2 + belief.push.y ** 2 - belief.vibration / PUSH_TIME_S
         belief.push_square += fmin(dt / ACTIVITY_TIME_S, 1) * (square - belief.push_square)

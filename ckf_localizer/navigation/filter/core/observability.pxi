@@ -49,7 +49,7 @@ cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, 
     """`odd` is the linear part of a measurement of m values, for each row of the root."""
     cdef Restraint found
     cdef int k, n = belief.n, column = belief.column[state], velocity = belief.column[<int> VELOCITY]
-    cdef double slope, noise, slopes = 0, velocity_noise = 1e-18, clearest
+    cdef double slope, noise, slopes = 0, velocity_noise = 1e-18, clearest, shaken
     found.column, found.variance, found.shown = column, 0, 1
     if column < 0:
         return found
@@ -58,17 +58,21 @@ cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, 
         slope = covariance_with(belief, column, belief.root + k, n) / found.variance
         slopes += slope * slope
         velocity_noise += fmax(square_sum(belief.root + k, k + 1, n) - slope * slope * found.variance, 0)
+    # The filter counts on vibration averaging out. Where it does not, it makes a slope.
+    shaken = 1 + belief.vibration * SETTLING_S / velocity_noise
+    velocity_noise *= shaken
     if state == SKEW:
         velocity_noise += levelling_variance(belief) * SETTLING_S ** 2
     clearest = slopes / velocity_noise
     if state != SKEW:  # a push that no error of tilt explains shows yaw, however slowly
-        clearest = fmax(clearest, belief.push_square / (levelling_variance(belief) + 1e-12))
+        noise = levelling_variance(belief) + belief.vibration / PUSH_TIME_S + 1e-12
+        clearest = fmax(clearest, belief.push_square / noise)
     for k in range(m):
         slope = covariance_with(belief, column, odd + k, m) / found.variance
         if state == SKEW:  # a position's slope on it is a velocity
             noise = velocity_noise
         else:
-            noise = 2 * fmax(square_sum(odd + k, n, m) - slope * slope * found.variance, 1e-18)
+            noise = 2 * shaken * fmax(square_sum(odd + k, n, m) - slope * slope * found.variance, 1e-18)
         clearest = fmax(clearest, slope * slope / noise)
     if clearest < 10 * CLEAR_SLOPE:
         found.shown = fmax(1 - CLEAR_SLOPE / clearest, 0) / 0.9 if clearest > 0 else 0

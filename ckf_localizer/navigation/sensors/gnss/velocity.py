@@ -33,7 +33,8 @@ from ..speed import (
 # A receiver smooths its velocity, and its positions with it, so that error is not white.
 ERROR_MPS, ERROR_TIME_S = 0.05, 5.0
 TAIL = 2.0  # a squared distance beyond which it counts for less: multipath gives heavy tails
-PROOFS, FAR_M, FAR_SIGMAS = 3, 3.0, 4.0  # stretches that must fit the fixes, and their length
+PROOFS, MISSES = 3, 2  # stretches that fit the fixes, or do not, before that counts
+FAR_M, FAR_SIGMAS = 3.0, 4.0  # their length
 
 
 @dataclass(slots=True)
@@ -87,7 +88,8 @@ class Velocity(SpeedSensor):
         ),
     )
     measures_climb = False  # a driver without it sends zeros
-    proofs, start_m, way_m = 0, 0j, 0j  # a fix, and the way since by this sensor
+    proofs = misses = 0
+    start_m = way_m = 0j  # a fix, and the way since by this sensor
 
     def screen(self, item: GnssVelocity, stamp_ns: int) -> VelocityEvent | str:
         east, north, up = item.velocity_enu_mps
@@ -150,8 +152,10 @@ class Velocity(SpeedSensor):
                 return
             ratio = self.way_m / moved_m
             if abs(ratio - 1) < 0.4:
-                self.proofs += 1
-            elif 0.8 < abs(ratio) < 1.25 and not self.dropped_until_ns:  # multipath keeps no length
+                self.proofs, self.misses = self.proofs + 1, 0
+            elif 0.8 < abs(ratio) < 1.25:  # multipath seldom keeps the length
+                self.misses += 1
+            if self.misses >= MISSES and not self.dropped_until_ns:
                 self.drop(event, "going another way than the fixes")
                 hypotheses.replace_driven(None)
                 hypotheses.course.known = None

@@ -97,7 +97,7 @@ class FaultIsolation(Rewindable):
                 return self._name(best)
             if is_late or scores[best] > unmended + 10 * DECISIVE:
                 return self._name(best, twin)
-        elif afresh > max(scores[SUSPECT] + margin, CLEAR) or (
+        elif (afresh > max(scores[SUSPECT] + margin, CLEAR) and _may_lead(hypotheses, fresh)) or (
             is_late and afresh > scores[SUSPECT] and not hypotheses.imu_is_trusted
         ):
             rivals = dict(hypotheses.rivals)
@@ -146,3 +146,9 @@ class FaultIsolation(Rewindable):
         return tuple(
             MENDS[mend][max(range(3), key=[abs(x) for x in axis].__getitem__)] for axis in axes
         )
+
+
+def _may_lead(hypotheses: Hypotheses, rival: str) -> bool:
+    """A yaw that is known and trusted is not given up for a filter that has none."""
+    has_yaw = hypotheses.imu_is_trusted and hypotheses.driven and hypotheses.driven.aligned
+    return hypotheses.rivals[rival].aligned or not has_yaw

@@ -32,6 +32,7 @@ LEAST_SHARE = 0.1  # of the fixes' v̇ that is felt: below this it is all noise
 SQUARE_SIGMA_RAD, ODD_SIGMA_RAD = math.radians(15), math.radians(5)
 SQUARE_RAD = math.radians(8)  # the ground is not quite level
 SLIGHT_RAD = math.radians(10)  # the road constraint has states for an error of this size
+STEEPEST_RAD = math.radians(15)  # on a spiral ramp, both ways of finding up are off by its slope
 LEAST_WAY_M, LONGEST_REVERSE_M = 15.0, 200.0
 
 _CHANGE = np.repeat([-1.0, 1.0], WINDOW) / WINDOW
@@ -156,7 +157,7 @@ class MountingLearner(Rewindable):
         # The axis of the turns is the vehicle's own on any slope, but a gyro's bias tilts it.
         axis, is_level = _unit(self.spin), is_upright
         if has_turned and up @ axis > math.cos(2 * SLIGHT_RAD):
-            is_level = max(up[2], axis[2]) > math.cos(SLIGHT_RAD)
+            is_level = max(up[2], axis[2]) > math.cos(STEEPEST_RAD)
             up = _unit(up + axis)
         ahead, sigma_rad, feels_speed = self._ahead(up, has_turned)
         yaw_rad, is_far = abs(math.atan2(ahead[1], ahead[0])), self.way_m > LONGEST_REVERSE_M

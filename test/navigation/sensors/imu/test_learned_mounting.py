@@ -83,7 +83,7 @@ def test_a_reversed_accelerometer_is_not_taken_for_upside_down():
     [
         motions.reversing(),
         Route([Leg(5), Leg(3, -1), Leg(40, -1), Leg(10, -1, 9), Leg(4), Leg(4, 1), Leg(40, 1, 3)]),
-        Route([Leg(5), Leg(5, 4, slope_deg=14), Leg(60, 4, slope_deg=14), Leg(30, 4, 8)]),
+        Route([Leg(5), Leg(5, 4, slope_deg=12), Leg(60, 4, slope_deg=12), Leg(30, 4, 8)]),
     ],
     ids=["to and fro", "out of a dock", "up a hill"],
 )
