@@ -63,7 +63,7 @@ class FixChannel(Rewindable):
         self.switches = 0.0  # recent share of fixes that went back to that offset
         self.stepped_ns = 0  # when they last stepped to an offset
         self.ran_off_ns = 0  # when we last gave way to one that had kept growing
-        self.miss = Miss()  # of the last fix
+        self.miss, self.is_strained = Miss(), False  # of the last fix
         self.distances: list[float] = []  # of the last fix in each bank
         self.log_likelihoods: list[float] = []  # likewise; none after a step
 
@@ -97,6 +97,8 @@ class FixChannel(Rewindable):
             bare = _miss(hypotheses, self._test(hypotheses, part, without_multipath=True))
             surprise_m2 = min(surprise_m2, bare.surprise_m2(white_m))
             self._explain(hypotheses, part, bare, step_s, continues=continues, is_fresh=is_fresh)
+        else:
+            self._await_second(hypotheses)
         if needs_explaining or sizes.white_m != white_m:
             distances = self._test(hypotheses, part)
         self.distances = distances
@@ -142,6 +144,13 @@ class FixChannel(Rewindable):
         keeps_course = math.hypot(*hypotheses.kinematic.members[0].residual) < miss.size_m / 2
         is_unproven = not hypotheses.imu_is_proven and sizes.multipath_m < sizes.white_m
         return min(distances) <= gate and (keeps_course or is_unproven) and not is_fresh
+
+    def _await_second(self, hypotheses: Hypotheses) -> None:
+        """A precise fix that passed only by the slack may be false: the next one must agree."""
+        sizes, miss = self.errors.sizes, self.miss
+        was_strained, self.is_strained = self.is_strained, miss.distance > ORDINARY * len(self.axes)
+        if self.is_strained and not was_strained and sizes.is_precise and hypotheses.imu_is_proven:
+            sizes.white_m = max(sizes.white_m, miss.size_m)
 
     def _explain(
         self,
