@@ -84,9 +84,5 @@ def wrap(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
-def cross(a: Vector, b: Vector) -> Triple:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
 def minus(a: Vector, b: Vector) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]

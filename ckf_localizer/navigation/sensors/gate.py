@@ -34,6 +34,9 @@ class Gate(Rewindable):
     def passes(self, distance: float, size: int) -> bool:
         return distance <= self.context.gates[size]
 
+    def has_long_refused(self, stamp_ns: int) -> bool:
+        return 0 < self.refused_since_ns < stamp_ns - LEAST_PATIENCE_NS
+
     def is_gap(self, stamp_ns: int) -> bool:
         return (stamp_ns - self.last_ns) * 1e-9 > 2.0 + 3 * self.period_s
 

@@ -26,6 +26,7 @@ from .gate import Gate, Verdict
 
 INDEPENDENT_S = 0.1  # readings closer together than this share their errors
 DISTRUST_NS = 20 * 10**9
+RETURNING = 4.0  # on the squared distance: a steady error must not creep in as our variance grows
 UNUSABLE_NS = 10 * 10**9
 S = TypeVar("S", bound="Sensor")
 
@@ -180,7 +181,8 @@ class Sensor(Rewindable):
         context, leader, size = self.context, bank.members[0], len(measured)
         if self.dropped_until_ns and self.gate.is_gap(event.stamp_ns):  # silence earns no trust
             self.dropped_until_ns += event.stamp_ns - self.gate.last_ns
-        verdict = self.gate.judge(self.gate.passes(distance, size), event.stamp_ns)
+        strictness = RETURNING if self.gate.has_long_refused(event.stamp_ns) else 1.0
+        verdict = self.gate.judge(self.gate.passes(strictness * distance, size), event.stamp_ns)
         if verdict is Verdict.PASS and event.stamp_ns < self.dropped_until_ns:
             verdict = Verdict.REFUSE
         elif self.gate.has_calmed() or 0 < self.dropped_until_ns <= event.stamp_ns:

@@ -79,6 +79,6 @@ class GeneralSettings(NodeSettings):
         "gate.probability", 0.9999, "Share of good measurements that pass the gate.",
         limits=(0.9, 1 - 1e-12), live=True)
     gate_patience: float = setting(
-        "gate.patience", 10.0, "How long a sensor may steadily disagree before the filter gives "
-        "way to it.", unit="s", limits=(0.5, 120.0), live=True)
+        "gate.patience", 10.0, "The longest that a sensor may steadily disagree on the move. Then "
+        "fixes and headings win, and other sensors are dropped.", unit="s", limits=(0.5, 120.0), live=True)
     # fmt: on

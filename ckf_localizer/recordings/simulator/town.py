@@ -43,15 +43,16 @@ class TownGnss(Gnss):
         sky = replace(self, drift_m=0.01, white_m=0.01) if self.rtk else self
         truth = batch.world.truth(batch.t_s, batch.antenna_m)
         speed_mps = np.linalg.norm(truth.velocity_enu_mps, axis=1)
-        multipath_m, in_street = self._multipath_m(batch, speed_mps)
+        multipath_m = self._multipath_m(batch, speed_mps)
+        in_street = np.any(multipath_m, axis=1)
         error_m = sky._error_m(replace(batch, memory=batch.memory[:3])) + multipath_m
-        sigmas_m = np.full(len(in_street), self._stated_sigma_m)
+        sigmas_m = np.full(len(error_m), self._stated_sigma_m)
         if self.rtk:
-            is_float = in_street & (batch.rng.rand(len(in_street)) > self.false_share)
+            is_float = in_street & (batch.rng.rand(len(error_m)) > self.false_share)
             sigmas_m = np.where(is_float, _FLOAT_SIGMA_M, _FIXED_SIGMA_M)
         return self._fixes(batch, error_m, sigmas_m, 2 if self.rtk else self.status)
 
-    def _multipath_m(self, batch: _Batch, speed_mps: Array) -> tuple[Array, Array]:
+    def _multipath_m(self, batch: _Batch, speed_mps: Array) -> Array:
         steps_m = (speed_mps + _SKY_MPS) / self.rate_hz
         chances, sizes_m = (
             batch.rng.rand(len(steps_m)),
@@ -68,4 +69,4 @@ class TownGnss(Gnss):
             shape[:] = keep * shape + math.sqrt(1 - keep**2) * multipath_m[k]
             multipath_m[k] = size_m * (shape + _SCATTER * min(speed_mps[k], 1.0) * white[k])
         batch.memory[6] = size_m
-        return multipath_m * (1, 1, 2), multipath_m.any(axis=1)
+        return multipath_m * (1, 1, 2)

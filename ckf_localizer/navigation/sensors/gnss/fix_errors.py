@@ -159,7 +159,8 @@ class FixErrors(Rewindable):
             unsure_m2 = leader.sigma(multipath + self.axes[0]) ** 2  # as after a gap
             if self._error_m2(leader) < STRAYED**2 * max(usual_m2, unsure_m2):
                 continue
-            moves, swap, speed = [], {}, {}
+            swap: dict[int, float] = {}
+            moves, speed = [], {}
             for k in self.axes:
                 for source in (drift + k, multipath + k):
                     moves += [Move(POSITION + k, source, 0.5), Move(source, source, -0.5)]

@@ -15,6 +15,7 @@ from .fix_channel import HARDEST_ACCEL_MPS2
 SLOWEST_UPDATE_S = 2.5  # a position that is held for longer is parked or frozen
 FIRST_WAIT_S = 1.5  # until the speed is known, a repeat may be either
 NAMED_AFTER = 8  # a timer is regular; coarse coordinates at a crawl are so only by chance
+LONGEST_DOUBT_S = 60.0
 CREEP_MPS, KINEMATIC_MOVING_MPS = 0.05, 0.5
 
 # fmt: off
@@ -39,6 +40,7 @@ class Repeats(Rewindable):
         self.update_s = self.step_mps = 0.0  # for how long the one before was, and the way from it
         self.regular = 0  # positions in a row that were held for as long as the one before
         self.was_republished = self.is_frozen = False
+        self.is_left = False  # the track has clearly left the position that is held
 
     def refusal(self, hypotheses: Hypotheses, fix: FixEvent) -> str:
         """Empty for a fix that is news."""
@@ -54,7 +56,7 @@ class Repeats(Rewindable):
                 else 0.0
             )
             self.held_m, self.since_ns, self.count = fix.plane.values_m, fix.stamp_ns, 1
-            self.update_s, self.is_frozen = held_s, False
+            self.update_s, self.is_frozen, self.is_left = held_s, False, False
             return ""
         self.count += 1
         if self.was_republished and held_s < 1.5 * self.update_s:
@@ -82,10 +84,12 @@ class Repeats(Rewindable):
                 speed_mps
                 > max(KINEMATIC_MOVING_MPS, HARDEST_ACCEL_MPS2 * self.update_s / 2) + sigma_mps
             )
-        if speed_mps > CREEP_MPS + (1 if self.is_frozen else 2) * sigma_mps:
-            return True
         apart_m = math.dist(self.held_m, (leader.mean(POSITION), leader.mean(POSITION + 1)))
         lever_m = math.hypot(*self.context.mountings.from_imu_m(fix.sensor))
-        return self.is_frozen and apart_m > lever_m + 3 * (
-            leader.sigma(POSITION) + fix.plane.sigma_m
-        )
+        is_apart = apart_m > lever_m + 3 * (leader.sigma(POSITION) + fix.plane.sigma_m)
+        self.is_left |= self.is_frozen and is_apart
+        if speed_mps > CREEP_MPS + (1 if self.is_frozen else 2) * sigma_mps:
+            return True
+        # That dead reckoning grows vague does not bring the vehicle back there.
+        may_be_back = hypotheses.is_standing(fix.stamp_ns) or held_s > LONGEST_DOUBT_S
+        return self.is_frozen and (is_apart or (self.is_left and not may_be_back))

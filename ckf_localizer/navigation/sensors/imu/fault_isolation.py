@@ -1,4 +1,4 @@
-"""Fault isolation: which mend of the gyro or delay of the fixes, if any, makes the IMU fit the fixes."""
+"""Fault isolation: which mend of the gyro, or which delay, makes the IMU fit the fixes."""
 
 from __future__ import annotations
 
@@ -149,6 +149,5 @@ class FaultIsolation(Rewindable):
 
 
 def _may_lead(hypotheses: Hypotheses, rival: str) -> bool:
-    """A yaw that is known and trusted is not given up for a filter that has none."""
-    has_yaw = hypotheses.imu_is_trusted and hypotheses.driven and hypotheses.driven.aligned
-    return hypotheses.rivals[rival].aligned or not has_yaw
+    """Against a filter that is trusted, only a plain fresh start that has found its yaw may."""
+    return not hypotheses.imu_is_trusted or (rival == AFRESH and hypotheses.rivals[rival].aligned)

@@ -137,7 +137,7 @@ class MountingLearner(Rewindable):
         """A row has the changes of f, v̇ and v·ω; then what a bias and an error of `up` go with."""
         gyro, force = (np.array([block[k] for block in self.blocks[1:]]) for k in range(2))
         speeds = np.array([block.speed_mps for block in self.blocks])
-        felt = _CHANGE @ force + 9.81 * np.array(rotations.cross(_TIPPING @ gyro, up))
+        felt = _CHANGE @ force + 9.81 * _cross(_TIPPING @ gyro, up)
         along = _CHANGE @ np.diff(speeds)
         across = _CHANGE @ ((speeds[1:] + speeds[:-1]) / 2 * (gyro @ up))
         # A push that was not felt in any direction is a jump of the fixes.
@@ -180,7 +180,7 @@ class MountingLearner(Rewindable):
             products = products - np.outer(products[k], products[k]) / (products[k, k] + 1e-3)
         flat = np.eye(3) - np.outer(up, up)
         along = flat @ products[:3, 3]
-        across = np.array(rotations.cross(products[:3, 4], up)) * has_turned
+        across = _cross(products[:3, 4], up) * has_turned
         along_due, across_due = products[3, 3] + 1e-12, products[4, 4] * has_turned + 1e-12
         share = min(math.hypot(*along) / along_due, 1.0)  # the rest of that v̇ is noise
         share *= share > LEAST_SHARE
@@ -193,7 +193,7 @@ class MountingLearner(Rewindable):
         is_coherent = min(along_sigmas, across_sigmas) > -2
         # An error that goes with the pushes leaves no residual, but is as likely to scale as turn.
         sigma_rad = math.hypot(noise * math.sqrt(due) / shown, math.log(shown / due) / 2)
-        return ahead, sigma_rad if is_coherent else math.inf, along_sigmas > 2
+        return ahead, sigma_rad if is_coherent else math.inf, bool(along_sigmas > 2)
 
     def _tidied(self, up: Array, ahead: Array, sigma_rad: float) -> Quaternion | None:
         """The IMU's rotation in the base frame: square, where that cannot be told from it."""
@@ -212,6 +212,12 @@ class MountingLearner(Rewindable):
 
 def _along(vector: complex, line: complex) -> float:
     return (vector * line.conjugate()).real / abs(line) if line else 0.0
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """NumPy's own takes far longer."""
+    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
+    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
 
 
 def _unit(vector: Array) -> Array:

@@ -127,11 +127,10 @@ class Standstill(Rewindable):
     def _idles(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, gyro_unrest: float) -> bool:
         """Whether it is seen to stand, and the gyro shows nothing but vibration."""
         speed_mps, sigma_mps = bank.members[0].speed
-        is_seen = speed_mps < STOPPED_MPS + 3 * sigma_mps and (
-            hypotheses.wheels_stand(stamp_ns)
-            or not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
-            and abs(self.pace_mps) < STOPPED_MPS + sigma_mps / 2
-        )
+        has_witness = not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
+        fixes_stand = has_witness and abs(self.pace_mps) < STOPPED_MPS + sigma_mps / 2
+        is_slow = speed_mps < STOPPED_MPS + 3 * sigma_mps
+        is_seen = is_slow and (hypotheses.wheels_stand(stamp_ns) or fixes_stand)
         white_radps = self.context.imu.noise(stamp_ns)[0]
         shaken_radps = white_radps * math.sqrt(3 / (BLOCK_NS * 1e-9))
         if not is_seen or gyro_unrest > QUIET_GYRO_RADPS + SHAKING * shaken_radps:

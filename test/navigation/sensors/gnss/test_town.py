@@ -184,3 +184,11 @@ def test_coordinates_rounded_to_32_bits_are_named_and_nothing_else_is_blamed(mod
     )
     assert result.warnings == ["rounded_fix"]
     assert result.rms_m(30) < 0.2 and result.inside(30) > 0.95
+
+
+def test_a_frozen_fix_is_not_believed_again_as_dead_reckoning_grows_vague(model):
+    rough = scene(motions.mower(0.3), 100, gnss=RTK, imu=replace(IMU, vibration_mps2=0.15))
+    held = next(item for _, item in rough if isinstance(item, Fix) and seconds(item) >= 70)
+    place = {name: getattr(held, name) for name in ("latitude_deg", "longitude_deg", "height_m")}
+    result = run(rough, edit(Fix, place, 70, 90), model=model, vehicle="rover")
+    assert result.counts["fix"]["frozen"] > 95 and result.inside(70) > 0.95
