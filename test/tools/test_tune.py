@@ -15,8 +15,8 @@ DRIVE = Scenario(motions.town_drive(), 200, seed=3, imu=Imu(rate_hz=10), gnss=Gn
 LIKELIHOOD = "log likelihood of a fix"
 
 
-def tuned(tmp_path, *words):
-    assert run("tune", *words, "--runs", 25, "--output", tmp_path / "p.yaml") == 0
+def tuned(tmp_path, *words, runs=25):
+    assert run("tune", *words, "--runs", runs, "--output", tmp_path / "p.yaml") == 0
     return Settings().updated(read_parameter_file(tmp_path / "p.yaml"))
 
 
@@ -64,7 +64,7 @@ def test_fixes_far_better_than_they_state_get_a_slow_drift_and_keep_their_sigma(
 def test_without_an_imu_the_manoeuvre_noise_is_fitted_to_all_recordings(tmp_path, capsys):
     steady = replace(DRIVE, route=motions.straight(), imu=None, duration_s=100)
     paths = [bag(tmp_path / f"bag{seed}", replace(steady, seed=seed)) for seed in (1, 2)]
-    settings = tuned(tmp_path, *paths)
+    settings = tuned(tmp_path, *paths, runs=60)  # accel_noise matters only once turn_noise is low
     text = capsys.readouterr().out
     assert settings.motion_turn_noise < Settings().motion_turn_noise / 10
     assert settings.motion_accel_noise < Settings().motion_accel_noise

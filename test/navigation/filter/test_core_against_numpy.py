@@ -123,6 +123,8 @@ def test_the_compiled_position_model_equals_its_numpy_twin():
     layout = Layout({"tag": [State("bias", "m", (0.5, 0.6, 0.7))]})
     compiled = turning_filter()
     layout.add_states("tag", [compiled])
+    compiled.test(Model(Quantity.VELOCITY_BASE, range(1)), (0.0,), (10.0,))
+    compiled.fuse()  # a NumPy model is taken to measure in base axes, so let both have done that
     plain, measured, noise = compiled.copy(), (2.0, 1.0, 0.5), (0.3, 0.3, 0.3)
     model = Model(
         Quantity.POSITION_MAP, range(3), lever_m=LEVER_M, offsets=[layout.first("tag", "bias")]

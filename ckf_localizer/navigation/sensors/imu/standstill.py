@@ -47,6 +47,7 @@ class Standstill(Rewindable):
         self.trail: Trail = ()  # and one for each second of it
         self.receiver = ""  # whose they are
         self.riding_ns = 0  # when the IMU last bore out the filter's speed
+        self.sure_mps = 0.0  # the last speed that was beyond doubt, until it has slowed from that
         self.pace_mps = 0j  # fading mean of the velocity, while it is slow
         self.zero_rate = ZeroRate(context)
 
@@ -61,6 +62,8 @@ class Standstill(Rewindable):
         speed_mps, sigma_mps = leader.speed
         gyro_unrest, accel_unrest = context.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
         self.rest_mps2 = _floor(self.rest_mps2, accel_unrest)
+        if speed_mps > GLIDE_MPS + 4 * sigma_mps:
+            self.sure_mps = speed_mps
         if speed_mps > CREEP_MPS + 3 * sigma_mps:
             self._ride(hypotheses, bank, stamp_ns, accel_unrest)
             return False
@@ -73,6 +76,11 @@ class Standstill(Rewindable):
             is_hushed or (speed_mps < CREEP_MPS and sigma_mps < 1.5)
         ):
             return False
+        is_told = is_hushed or hypotheses.wheels_stand(stamp_ns)
+        if 0 < self.sure_mps < 2 * speed_mps and not is_told and hypotheses.lacks_fixes(stamp_ns):
+            return False  # nothing has braked it: its speed has only grown vague
+        if speed_mps < self.sure_mps / 2:
+            self.sure_mps = 0.0
         mean = context.imu.mean(since_ns, stamp_ns)
         is_quiet = gyro_unrest <= QUIET_GYRO_RADPS and accel_unrest <= min(
             QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005
