@@ -110,7 +110,7 @@ class SpeedSensor(Sensor):
 
     def conclude(
         self, hypotheses: Hypotheses, event: Event, verdict: Verdict, banks: list[Bank], *,
-        is_telling: bool, is_stuck: bool, weighs_levels: bool,
+        is_telling: bool, is_stuck: bool,
     ) -> str:  # fmt: skip
         """A dropped sensor returns by agreeing where that `is_telling`.
 
@@ -124,7 +124,7 @@ class SpeedSensor(Sensor):
             return "republished"
         if verdict is Verdict.PASS:
             for bank in banks:
-                bank.fuse(weight=float(weighs_levels or not bank.aligned))
+                bank.fuse(weight=float(not bank.aligned))  # the fixes alone choose the noise level
             leader, delay = banks[0].members[0], self.state("delay")
             self.delay = self.delay.followed(
                 self, event.stamp_ns, leader.mean(delay), leader.sigma(delay)

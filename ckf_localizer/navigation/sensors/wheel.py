@@ -129,7 +129,6 @@ class Wheel(SpeedSensor):
             hypotheses.wheels_stand_ns = 0 if self.dropped_until_ns else stamp_ns
         return self.conclude(
             hypotheses, event, verdict, banks, is_telling=is_moving, is_stuck=is_stuck,
-            weighs_levels=False,
         )  # fmt: skip
 
     def _has_travelled(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:

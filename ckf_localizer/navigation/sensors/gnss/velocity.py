@@ -131,7 +131,7 @@ class Velocity(SpeedSensor):
                 self._test(bank, range(2), values, own_mps * doubt * wider, lag_mps)
         outcome = self.conclude(
             hypotheses, event, verdict, banks, is_telling=math.hypot(*values) > 3 * own_mps,
-            is_stuck=is_stuck, weighs_levels=True,
+            is_stuck=is_stuck,
         )  # fmt: skip
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
