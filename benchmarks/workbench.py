@@ -162,9 +162,13 @@ def _cpu_s(work):
 
 
 def _tuned(items, given):
-    tuner = Tuner([list(items)])
-    candidates = tuner.candidates(given, tuner.names([1.0]))
-    kept = choose({label: tuner.judge(settings) for label, settings in candidates.items()})
+    tuner, localizer = Tuner([list(items)]), Localizer(given)
+    for arrival_ns, item in items:
+        localizer.process(item, arrival_ns)
+    understated = localizer.ledger.is_active("understated_error", "fix")
+    candidates = tuner.candidates(given, tuner.names([1.0]), is_understated=understated)
+    scores = {label: tuner.judge(settings) for label, settings in candidates.items()}
+    kept = choose(scores, understated)
     return candidates[kept], kept
 
 
