@@ -80,5 +80,6 @@ class GeneralSettings(NodeSettings):
         limits=(0.9, 1 - 1e-12), live=True)
     gate_patience: float = setting(
         "gate.patience", 10.0, "The longest that a sensor may steadily disagree on the move. Then "
-        "fixes and headings win, and other sensors are dropped.", unit="s", limits=(0.5, 120.0), live=True)
+        "fixes and headings win, and other sensors are dropped.",
+        unit="s", limits=(0.5, 120.0), live=True)
     # fmt: on
