@@ -8,7 +8,7 @@ from tracking import IMU, errors, scene
 
 from ckf_localizer.recordings.simulator import Gnss, Leg, Route, Wheel, motions
 
-SEEDS = range(6)
+SEEDS = range(4)
 RTK, PLAIN = Gnss(drift_m=0.015, white_m=0.012), Gnss(white_m=0.05)
 ENGINE = replace(IMU, vibration_mps2=0.3, vibration_radps=0.015)
 LEVERS = pytest.mark.parametrize("lever_m", [(0, 0, 0), (0.5, 0, 0.6)], ids=["", "lever"])

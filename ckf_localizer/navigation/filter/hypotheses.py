@@ -36,6 +36,7 @@ class Hypotheses(Rewindable):
         self.imu_contradictions = 0  # fixes that came while the IMU was not trusted
         self.forward_mps, self.forward_ns = 0.0, 0  # the last measured speed ahead, with its sign
         self.standing_ns = 0  # when it was last known to stand
+        self.idling_ns = 0  # when the fixes last showed that it stands with its engine running
         self.doubt_m: Numbers = (0.0, 0.0, 0.0)  # one sigma towards where refused fixes are
         self.moving_ns = 0  # when a sensor last measured motion
         self.wheels_stand_ns = 0  # when wheels that are known to work last read zero

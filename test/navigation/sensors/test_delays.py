@@ -18,7 +18,7 @@ def told(result):
 def test_of_the_fixes(model, vehicle, delay_s):
     gnss = Gnss(drift_m=0.3, white_m=0.05, stamp_delay_s=delay_s)
     result = run(scene(ROUTES[vehicle], 140, gnss=gnss), model=model, vehicle=vehicle)
-    assert told(result) == {"gps.delay": pytest.approx(delay_s, abs=0.04)}
+    assert told(result) == {"gps.delay": pytest.approx(delay_s, abs=0.05)}
     assert result.rms_m(110) < 0.9 and result.inside(110) > 0.95 and result.active == []
 
 

@@ -28,6 +28,7 @@ SLACK_M, STANDING_SLACK_M = 0.15, 0.03
 HARDEST_ACCEL_MPS2 = 6.0
 EARLY_MISS_M = 30.0  # a velocity taken from a few understated fixes can miss by this much
 SCATTER_NS = 3 * 10**9  # steps closer together than this are scatter
+IDLING_NS = 250_000_000
 SWITCH_GAIN = 1 / 30
 RUN_OFF_MPS = 0.1
 TOWN_EVIDENCE = 0.15  # how far poor fixes may choose the IMU's noise level
@@ -108,10 +109,11 @@ class FixChannel(Rewindable):
             errors.learn_wander(hypotheses, step_s)
         is_wild = bool(self.offset) and not continues
         for_levels = 1 / (1 + sizes.in_town * (1 / TOWN_EVIDENCE - 1))
-        likelihoods = []
+        is_idling, likelihoods = fix.stamp_ns - hypotheses.idling_ns < IDLING_NS, []
         for bank in hypotheses.active:
             weight = for_levels if bank.aligned and bank is not hypotheses.kinematic else 1.0
-            likelihoods.append(bank.fuse(weight=0.0 if is_wild else weight))
+            is_moot = is_wild or (is_idling and not bank.aligned)  # shaking shows no yaw
+            likelihoods.append(bank.fuse(weight=0.0 if is_moot else weight))
         self.log_likelihoods = likelihoods if continues else []
         if is_wild:  # one step is no scatter, and nor are two tracks in turn
             surprise_m2 *= self.stamp_ns - self.stepped_ns < SCATTER_NS and self.switches < 0.01

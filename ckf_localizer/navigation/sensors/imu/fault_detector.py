@@ -44,7 +44,8 @@ class ImuFaultDetector(Rewindable):
         self.context = context
         self.suspicion = self.credit = 0.0
         self.isolation: FaultIsolation | None = None
-        self.weighed_ns = self.lost_ns = self.next_audit_ns = self.audits = 0
+        self.weighed_ns = self.next_audit_ns = self.audits = 0
+        self.lost_ns = self.doubted_ns = -RELAPSE_NS
         self.misfit = 1.0  # fading mean of the driven filter's squared innovation, in sigmas
         self.is_faulty = False
 
@@ -52,6 +53,11 @@ class ImuFaultDetector(Rewindable):
         other = super().copy()
         other.isolation = self.isolation and self.isolation.copy()
         return other
+
+    @property
+    def _is_on_probation(self) -> bool:
+        """A fresh start fits any gyro on a straight road, so a relapse is expected."""
+        return self.weighed_ns - max(self.doubted_ns, self.lost_ns) < RELAPSE_NS
 
     def weigh(
         self,
@@ -68,7 +74,7 @@ class ImuFaultDetector(Rewindable):
         driven, kinematic = plane.log_likelihoods[own], plane.log_likelihoods[1 - own]
         lead = _limited(driven - kinematic)
         self.credit = min(max(self.credit + lead, 0.0), 2 * PROVEN)
-        hypotheses.imu_is_proven = self.credit > PROVEN
+        hypotheses.imu_is_proven = self.credit > PROVEN and not self._is_on_probation
         self.misfit += MISFIT_GAIN * (min(plane.distances[own] / 2, 10.0) - self.misfit)
         if lead < 0:
             blame = self._blame(hypotheses, hypotheses.driven, plane, fix)
@@ -84,11 +90,10 @@ class ImuFaultDetector(Rewindable):
                 self.is_faulty = True
             if any(cause):
                 self.clear_suspicion()
-        elif self.suspicion > SUSPECT or self._calls_for_audit(hypotheses.driven, stamp_ns):
+        elif self.suspicion >= SUSPECT or self._calls_for_audit(hypotheses.driven, stamp_ns):
             self.isolation = FaultIsolation(self.context, hypotheses, stamp_ns, start)
         elif hypotheses.imu_is_trusted:
             self.isolation = None
-            return
         self._follow_suspicion(hypotheses)
 
     def takes_up_loss(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
@@ -144,7 +149,11 @@ class ImuFaultDetector(Rewindable):
         mend_lead = self.isolation.mend_lead if hypotheses.rivals and self.isolation else 0.0
         if mend_lead > 2 * SUSPECT:  # it is only unclear which mend
             self.suspicion = MOST_SUSPICION
-        if hypotheses.imu_is_trusted and self.suspicion > SUSPECT:
+        if not hypotheses.imu_is_trusted:
+            self.doubted_ns = self.weighed_ns
+        limit = SUSPECT / 3 if self._is_on_probation else SUSPECT
+        if hypotheses.imu_is_trusted and self.suspicion > limit:
+            self.suspicion = max(self.suspicion, SUSPECT)
             hypotheses.imu_is_trusted = False
             self.context.report("imu_contradicts", "imu")
         elif not (

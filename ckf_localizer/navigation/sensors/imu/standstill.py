@@ -90,6 +90,7 @@ class Standstill(Rewindable):
             if not (mean and self._idles(hypotheses, bank, stamp_ns, gyro_unrest)):
                 return False
             if not hypotheses.wheels_stand(stamp_ns):  # the fixes are its witness: leave them free
+                hypotheses.idling_ns = stamp_ns
                 self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest)
                 return False
         elif math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
