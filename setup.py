@@ -55,7 +55,14 @@ def _shared(folder):
     return f"share/{NAME}/{folder}", files
 
 
-FORMATS = {"report": ["plotly"], "px4": ["pyulog"], "ardupilot": ["pymavlink"]}
+EXTRAS = {
+    "report": ["plotly"],
+    "plot": ["matplotlib"],
+    "px4": ["pyulog"],
+    "ardupilot": ["pymavlink"],
+    "compass": ["pygeomag"],
+    "fleet": ["distributed"],
+}
 
 setup(
     name=NAME,
@@ -92,9 +99,8 @@ setup(
         "tqdm",
     ],
     extras_require={
-        **FORMATS,
-        "plot": ["matplotlib"],
-        "all": ["matplotlib", *(name for names in FORMATS.values() for name in names)],
+        **EXTRAS,
+        "all": [name for names in EXTRAS.values() for name in names],
         "test": ["pytest"],  # tells colcon which runner to use
     },
     entry_points={
