@@ -21,7 +21,7 @@ from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 from ckf_localizer.recordings.simulator.bundled import write_bag
 from ckf_localizer.tools.cli import main
 from ckf_localizer.tools.diagnosis import diagnose
-from ckf_localizer.tools.tuning import Tuner, choose
+from ckf_localizer.tools.tuning.search import Tuner, choose
 
 DELAYS_S = np.linspace(0.05, 0.5, 10)
 OUTAGES_S = [(begin_s, begin_s + 15) for begin_s in range(60, 600, 70)]

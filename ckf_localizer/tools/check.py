@@ -22,7 +22,7 @@ from ..recordings.staging import staged
 from . import options
 from .diagnosis import WRONG, Result, diagnose, mends
 from .printing import paragraph, parameter_file, show, table
-from .running import estimates, findings, with_progress
+from .runs.running import estimates, findings, with_progress
 
 # What the Localizer finds by itself, and one parameter settles.
 _MENDS: dict[str, tuple[str, dict[str, Any]]] = {

@@ -18,9 +18,10 @@ from ..navigation.frames.estimate import Array
 from ..navigation.frames.map_frame import MapFrame
 from ..recordings import Recording, RecordingError, Reference, read_reference
 from ..recordings.formats import format_of
-from . import options, outages
+from . import options
 from .printing import paragraph, show, table
-from .running import estimates, findings, with_progress
+from .runs import outages
+from .runs.running import estimates, findings, with_progress
 
 MODELS = DECLARATIONS["model"].choices
 NEES_95 = -2 * math.log(0.05)

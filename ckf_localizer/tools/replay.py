@@ -18,7 +18,7 @@ from ..recordings.staging import staged
 from ..recordings.tracks import FORMATS, format_for, write_track
 from . import options
 from .cli import BAD_INPUT, INPUT_ERRORS, PROGRAM, one_line, printable, unwind
-from .running import TrackTotals, estimates, summary, with_progress
+from .runs.running import TrackTotals, estimates, summary, with_progress
 
 _ENDINGS = {kind: ending for ending, kind in reversed(FORMATS.items())}
 

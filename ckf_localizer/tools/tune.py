@@ -13,10 +13,11 @@ from .. import Localizer, Settings
 from ..navigation.configuration import DECLARATIONS
 from ..recordings import Recording, RecordingError
 from ..recordings.staging import staged
-from . import options, outages
+from . import options
 from .printing import paragraph, parameter_file, show, table
-from .running import estimates, findings, with_progress
-from .tuning import FITTED_SHARE, LEAST_DURATION_S, RUNS, Score, Tuner, choose
+from .runs import outages
+from .runs.running import estimates, findings, with_progress
+from .tuning.search import FITTED_SHARE, LEAST_DURATION_S, RUNS, Score, Tuner, choose
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from tool_helpers import bag, row, run
 
 from ckf_localizer import Fix, Localizer, Settings
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, Velocity, motions
-from ckf_localizer.tools import outages
+from ckf_localizer.tools.runs import outages
 
 DRIVE = Scenario(motions.town_drive(), 60, imu=Imu(rate_hz=20))
 

@@ -14,7 +14,7 @@ from tool_helpers import bag, run
 
 from ckf_localizer import Fix, ImuSample, Localizer
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, Wheel, motions
-from ckf_localizer.tools.report.sampling import MOST_POINTS, Sampler, peaks
+from ckf_localizer.tools.runs.sampling import MOST_POINTS, Sampler, peaks
 
 pytest.importorskip("plotly")
 

@@ -9,7 +9,7 @@ from ckf_localizer import Localizer, Settings
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 from ckf_localizer.tools.parameter_file import read_parameter_file
 from ckf_localizer.tools.printing import parameter_file
-from ckf_localizer.tools.tuning import Score, choose
+from ckf_localizer.tools.tuning.search import Score, choose
 
 DRIVE = Scenario(motions.town_drive(), 200, seed=3, imu=Imu(rate_hz=10), gnss=Gnss(rate_hz=2))
 LIKELIHOOD = "log likelihood of a fix"

@@ -11,10 +11,10 @@ import numpy as np
 from ...navigation.frames import estimate as packed
 from ...navigation.frames.estimate import Array
 from ...navigation.health.ledger import FUSED, Innovation
-from .sampling import Sampler, evenly, peaks
+from ..runs.sampling import Sampler, evenly, peaks
+from ..runs.verdict import ELLIPSE_SIGMAS, radius_m
 
 BAND_SIGMAS = 1.959964  # 95 % of one value
-ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))  # 95 % of two
 UNKNOWN_ANGLE_DEG = 60.0  # sigma; the value then means nothing
 _MOST_MARKS, _ELLIPSES = 4000, 40
 
@@ -44,11 +44,6 @@ def curves(
             name: _gate(sampler, found, kinds[name]) for name, found in by_sensor.items() if found
         },
     }
-
-
-def radius_m(covariance: Array) -> Array:
-    """The long half axis of the 95 % ellipse of each pose covariance."""
-    return ELLIPSE_SIGMAS * np.sqrt(np.linalg.eigvalsh(covariance[:, :2, :2])[:, 1].clip(0))
 
 
 def _states(values: Array, covariance: Array, rpy_rad: Array) -> dict[str, Any]:

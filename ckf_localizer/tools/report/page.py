@@ -13,10 +13,10 @@ from string import Template
 from ... import Estimate, Finding, Localizer
 from ...navigation.health.ledger import FUSED
 from ...recordings.recording import Recording, need
-from ..running import findings
+from ..runs.running import findings
+from ..runs.sampling import Sampler
+from ..runs.verdict import judge
 from .curves import curves
-from .sampling import Sampler
-from .verdict import judge
 
 _UNIX_STAMPS_NS = range(10**18, 4 * 10**18)  # from 2001 on; less is time since boot
 _LEVELS = {"error": "Fault", "warning": "Warning", "info": "Note"}

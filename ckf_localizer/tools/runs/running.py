@@ -10,13 +10,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeVar
 
-from ..navigation.frames.estimate import Estimate
-from ..navigation.health.ledger import FUSED, Finding
-from ..recordings import Recording, RecordingError
-from .cli import printable
+from ...navigation.frames.estimate import Estimate
+from ...navigation.health.ledger import FUSED, Finding
+from ...recordings import Recording, RecordingError
+from ..cli import printable
 
 if TYPE_CHECKING:
-    from .. import Localizer
+    from ... import Localizer
 
 T = TypeVar("T")
 _LEVELS = ("error", "warning", "info")

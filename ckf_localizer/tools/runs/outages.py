@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle, pairwise
 
-from .. import Fix, GnssVelocity, Heading, Localizer, Settings
-from ..navigation.health.ledger import Innovation
-from ..navigation.measurements import Input
+from ... import Fix, GnssVelocity, Heading, Localizer, Settings
+from ...navigation.health.ledger import Innovation
+from ...navigation.measurements import Input
 
 Items = Sequence[tuple[int, Input]]
 Outage = tuple[float, float]  # from and until, in seconds since the first fix

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...navigation.frames.estimate import Array
 from ...navigation.health.ledger import FUSED, Finding, Innovation
-from .curves import ELLIPSE_SIGMAS, radius_m
 from .sampling import Sampler
 
+ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))  # 95 % of two
 _LEAST_FIXES = 20
 _NOTED_SHARE, _GRAVE_SHARE = 0.02, 0.2  # of the fixes refused, or of the time without them
 _NOT_POSITIONS = ("no_fix", "repeated")  # nothing was there to refuse
@@ -85,6 +87,11 @@ def judge(
         "error that all fixes share cannot be seen from the recording."
     )
     return Verdict("good", "The track agrees with its sensors.", [agreed], figures)
+
+
+def radius_m(covariance: Array) -> Array:
+    """The long half axis of the 95 % ellipse of each pose covariance."""
+    return ELLIPSE_SIGMAS * np.sqrt(np.linalg.eigvalsh(covariance[:, :2, :2])[:, 1].clip(0))
 
 
 def duration(seconds: float) -> str:

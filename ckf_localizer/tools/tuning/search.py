@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from .. import Fix, GnssVelocity, Heading, Settings, WheelSpeed
-from ..navigation.configuration import DECLARATIONS
-from ..navigation.frames.estimate import Array
-from . import outages
-from .outages import Items, Prediction
+from ... import Fix, GnssVelocity, Heading, Settings, WheelSpeed
+from ...navigation.configuration import DECLARATIONS
+from ...navigation.frames.estimate import Array
+from ..runs import outages
+from ..runs.outages import Items, Prediction
 
 FITTED_SHARE = 0.7  # of each recording, from its start; the rest only judges
 LEAST_DURATION_S = 60.0

@@ -1,0 +1,1 @@
+"""A recording run through the Localizer: its track, its findings and the verdict on it."""
