@@ -52,6 +52,8 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
     "unknown_covariance": ("warning",
         "The {sensor} messages state no usable covariance, so a default sigma of {0:g} is used.",
         "Set {1} to the sensor's real error."),
+    "unknown_covariance/set": ("info",
+        "The {sensor} messages state no usable covariance, so {1} is used: {0:g}.", ""),
     "unusable": ("warning",
         "For {0:.0f} s the {sensor} messages have held nothing usable: NaN, a huge value or "
         "variance, or a frame that points the wrong way.",

@@ -46,6 +46,7 @@ class Ledger:
         self, sensors: Iterable[str], on_finding: Callable[[Finding], None] | None = None
     ) -> None:
         self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in sensors}
+        self.quiet_ns = QUIET_NS  # with 0, `on_finding` hears of each time that a finding begins
         self._on_finding = on_finding
         self._latest: dict[tuple[str, str], Finding] = {}
         self._told_ns: dict[tuple[str, str], int] = {}
@@ -77,7 +78,7 @@ class Ledger:
         if key not in self._active:
             self._active.add(key)
             self._latest[key], told_ns = finding, self._told_ns.get(key)
-            if not (told_ns and 0 <= finding.stamp_ns - told_ns < QUIET_NS):
+            if not (told_ns and 0 <= finding.stamp_ns - told_ns < self.quiet_ns):
                 self._told_ns[key] = finding.stamp_ns
                 self.announce(finding)
 

@@ -167,9 +167,10 @@ class Sensor(Rewindable):
         """For screening a message that states no error."""
         sigma, ledger = self.settings[key], self.context.ledger
         if not ledger.is_active("unknown_covariance", self.name):
-            ledger.report(
-                finding("unknown_covariance", self.name, stamp_ns, sigma, self.parameter(key))
-            )
+            usual = self.usual_parameters.get(key, "").replace(".", "_")
+            is_set = sigma != getattr(type(self.context.settings), usual, sigma)
+            code = "unknown_covariance/set" if is_set else "unknown_covariance"
+            ledger.report(finding(code, self.name, stamp_ns, sigma, self.parameter(key)))
         return sigma
 
     def crowding(self) -> float:

@@ -27,18 +27,23 @@ declare(
     "imu_accel_units", "error",
     "The accelerometer reads {0:.2f} where gravity is 9.81 m/s²: its units are wrong{1}. The "
     "IMU is set aside.",
-    "Set imu.accel_scale: [{2:.5g}, {2:.5g}, {2:.5g}].")
+    "Set imu.accel_scale: [{2:.5g}, {3:.5g}, {4:.5g}].")
 declare(
     "imu_no_gravity", "error",
     "The accelerometer reads {0:.2f} m/s² on average: gravity has been removed. The IMU is "
     "set aside.",
     "Use the driver's raw acceleration, or set imu.gravity_removed: true.")
 declare(
+    "imu_no_gravity/no_remedy", "error",
+    "The accelerometer reads {0:.2f} m/s² on average: gravity has been removed, and no "
+    "orientation puts it back. The IMU is set aside.",
+    "Use the driver's raw acceleration.")
+declare(
     "imu_mounting", "error",
     "Gravity reads along {0} of the base frame instead of +z: the IMU's mounting is not the "
     "one given, or the sign of its acceleration is reversed. The IMU is set aside.",
     "Publish its static transform, or set imu.rpy_deg: [{1:.0f}, {2:.0f}, YAW], with the yaw "
-    "at which it is mounted; for the sign, imu.accel_scale: [-1.0, -1.0, -1.0].")
+    "at which it is mounted; for the sign, imu.accel_scale: [{3:.5g}, {4:.5g}, {5:.5g}].")
 declare(
     "imu_turned", "error",
     "The motion shows the IMU turned by about {0}° about the vertical from the mounting given. "
@@ -76,7 +81,7 @@ class GravityCheck(Rewindable):
             self.context.vehicle.flies and driven.speed[0] > FLOWN_MPS + 3 * driven.speed[1]
         )
 
-    def allows(self, stamp_ns: int, running: bool) -> bool:
+    def allows(self, stamp_ns: int, running: bool, has_orientation: bool) -> bool:
         """Whether a driven filter may start, or go on if it is `running`."""
         mean = self.context.imu.mean(stamp_ns - GRAVITY_WINDOW_NS, stamp_ns)
         if mean is None:
@@ -92,6 +97,10 @@ class GravityCheck(Rewindable):
                 self.context.clear(self.code, "imu")
             if code == "imu_mounting" and self.context.vehicle.wheeled:
                 self.context.report("imu_mounting/wheeled", "imu", *values)
+            elif code == "imu_no_gravity" and (
+                not has_orientation or self.context.settings.imu_gravity_removed
+            ):
+                self.context.report("imu_no_gravity/no_remedy", "imu", *values)
             elif code:
                 self.context.report(code, "imu", *values)
             self.code, self.named_ns = code, self.seen_ns
@@ -100,22 +109,25 @@ class GravityCheck(Rewindable):
     def _diagnose(self, force_base: Numbers, running: bool) -> tuple[str, tuple[object, ...]]:
         size = math.hypot(*force_base)
         upright = force_base[2] > size * math.cos(MOST_TILT_RAD)
-        scale = abs(self.context.settings.imu_accel_scale[2])
         if size < 0.4 * GRAVITY_MPS2:
             if running and size > 0.15 * GRAVITY_MPS2:  # a tumble or a dive averages out like this
                 return "", ()
             if 0.85 < size < 1.6 and abs(force_base[2]) > 0.8 * size:
-                return "imu_accel_units", (size, " (g, it seems)", scale * GRAVITY_MPS2)
+                return "imu_accel_units", (size, " (g, it seems)", *self._scaled(GRAVITY_MPS2))
             return "imu_no_gravity", (size,)
         if size > (20 if running else 6) * GRAVITY_MPS2:
-            return "imu_accel_units", (size, "", scale * GRAVITY_MPS2 / size)
+            return "imu_accel_units", (size, "", *self._scaled(GRAVITY_MPS2 / size))
         if upright or (running and self.lift > 0.0):
             return "", ()
         axis = max(range(3), key=lambda k: abs(force_base[k]))
         mount = self.context.mountings.mounts["imu"].rotation
         tilt = rotations.tilt_of(rotations.rotate(rotations.inverse(mount), force_base))
         name = ("+" if force_base[axis] > 0 else "-") + "xyz"[axis]
-        return "imu_mounting", (name, *map(_tidy_deg, tilt))
+        return "imu_mounting", (name, *map(_tidy_deg, tilt), *self._scaled(-1.0))
+
+    def _scaled(self, factor: float) -> list[float]:
+        """A remedy keeps what imu.accel_scale already mends."""
+        return [factor * each for each in self.context.settings.imu_accel_scale]
 
 
 class ForwardCheck(Rewindable):

@@ -27,6 +27,11 @@ declare(
     "imu_incomplete", "error",
     "The IMU messages carry no usable {0}, so the IMU is set aside.",
     "Use a topic with both angular_velocity and linear_acceleration.")
+declare(
+    "imu_incomplete/orientation", "error",
+    "The IMU messages carry no usable orientation, which imu.gravity_removed needs, so the IMU "
+    "is set aside.",
+    "Use the driver's raw acceleration, and leave imu.gravity_removed unset.")
 # fmt: on
 
 
@@ -83,7 +88,7 @@ class ImuIntake:
         if self._adds_gravity:
             given = sample.orientation_xyzw
             if given is None or not (attitude := rotations.unit(given)):
-                return self._refuse(stamp_ns, "orientation, which imu.gravity_removed needs")
+                return self._refuse(stamp_ns, "orientation")
             x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
             ax, ay, az = ax + x, ay + y, az + z
         self._whole_ns = whole_ns
@@ -128,5 +133,6 @@ class ImuIntake:
         self._whole_ns = self._whole_ns or stamp_ns
         if not self._incomplete and abs(stamp_ns - self._whole_ns) > 10**9:
             self._incomplete = True
-            self._ledger.report(finding("imu_incomplete", "imu", stamp_ns, lost))
+            code = "imu_incomplete/orientation" if lost == "orientation" else "imu_incomplete"
+            self._ledger.report(finding(code, "imu", stamp_ns, lost))
         return "invalid"

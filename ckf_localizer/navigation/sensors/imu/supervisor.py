@@ -160,7 +160,8 @@ class ImuSupervisor(Rewindable):
         for bank in hypotheses.with_attitude:
             hypotheses.models.tend_priors(bank)
         verdict = self.gravity.code
-        allowed = self.gravity.allows(stamp_ns, running=driven is not None)
+        has_orientation = bool(self.tick and self.tick.orientation_enu)
+        allowed = self.gravity.allows(stamp_ns, driven is not None, has_orientation)
         if verdict != self.gravity.code:
             self.mounting = MountingLearner(self.context)
             self.context.clear("imu_accel_sign", "imu")
