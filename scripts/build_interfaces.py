@@ -5,7 +5,6 @@ A type's hash depends only on its name and fields, so these talk to the real pac
 
 from __future__ import annotations
 
-import importlib.util
 import os
 import re
 import subprocess
@@ -17,15 +16,25 @@ from pathlib import Path
 import numpy as np
 
 PREFIX = Path(sys.prefix)
-# In build order. The last two serve only the tests of fromLL and toLL.
+# In build order. The node needs only the first; the others serve the tests of its optional parts.
 PACKAGES = {
     "tf2_msgs": {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
     "geographic_msgs": {
-        "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude"
+        "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude",
+        "msg/GeoPose.msg": "GeoPoint position\ngeometry_msgs/Quaternion orientation",
     },
     "robot_localization": {
         "srv/FromLL.srv": "geographic_msgs/GeoPoint ll_point\n---\ngeometry_msgs/Point map_point",
+        "srv/FromLLArray.srv": "geographic_msgs/GeoPoint[] ll_points\n---\n"
+        "geometry_msgs/Point[] map_points",
         "srv/ToLL.srv": "geometry_msgs/Point map_point\n---\ngeographic_msgs/GeoPoint ll_point",
+        "srv/SetDatum.srv": "geographic_msgs/GeoPose geo_pose\n---",
+        "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---",
+        "srv/ToggleFilterProcessing.srv": "bool on\n---\nbool status",
+    },
+    "bond": {
+        "msg/Status.msg": "std_msgs/Header header\nstring id\nstring instance_id\nbool active\n"
+        "float32 heartbeat_timeout\nfloat32 heartbeat_period"
     },
 }
 PACKAGE_XML = """<package format="3">
@@ -96,7 +105,7 @@ def cmake(folder: str, *arguments: str) -> None:
 def main() -> None:
     mend_include_folders()
     for name, files in PACKAGES.items():
-        if importlib.util.find_spec(name) is None:
+        if not all((PREFIX / "share" / name / file).exists() for file in files):
             print(f"Generating {name}", flush=True)
             build(name, files)
 

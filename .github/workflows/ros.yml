@@ -14,7 +14,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distro: [humble, jazzy, kilted]
+        distro: [humble, jazzy, kilted, lyrical]
     runs-on: ubuntu-latest
     container: ros:${{ matrix.distro }}-ros-base
     timeout-minutes: 45
@@ -23,6 +23,7 @@ jobs:
         shell: bash
     env:
       CKF_REQUIRE_ROS: "1"
+      ROS_PYTHON_CHECK_FIELDS: "1"
     steps:
       - uses: actions/checkout@v4
         with:
@@ -32,14 +33,14 @@ jobs:
           apt-get update
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
-          apt-get install -y python3-venv "ros-$ROS_DISTRO-robot-localization"
+          apt-get install -y python3-venv "ros-$ROS_DISTRO-robot-localization" "ros-$ROS_DISTRO-bond"
       - name: Build, and start the node, with nothing from pip
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon build
           source install/setup.bash
           export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_LOCALHOST_ONLY=1 ROS_DOMAIN_ID=79
-          timeout 180 ros2 launch ckf_localizer replay.launch.py rviz:=false rate:=4 | tee replay.log
+          timeout 180 ros2 launch ckf_localizer replay.launch.py rate:=4 | tee replay.log
           grep -E 'fix: [0-9]+ fused' replay.log
       - name: Test
         working-directory: src/ckf_localizer
