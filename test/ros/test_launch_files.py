@@ -35,7 +35,7 @@ def actions(name, **arguments):
 
 
 @needs_launch
-@pytest.mark.parametrize("setup", ["", "mavros", "nav2", "ublox", "gazebo"])
+@pytest.mark.parametrize("setup", ["", "mavros", "nav2", "ublox", "gazebo", "lidar", "px4"])
 def test_localizer_launch(setup):
     started = actions("localizer.launch.py", setup=setup, rviz="true", namespace="robot")
     assert [action.node_executable for action in started] == ["rviz2", "localizer_node"]
@@ -48,6 +48,27 @@ def test_replay_launch(player):
     words = [getattr(word[0], "text", "") for word in play.cmd]
     assert node.node_executable == "localizer_node"
     assert "play" in words and str(ROOT / "rosbags" / "uav") in words
+
+
+@needs_launch
+def test_replay_launch_needs_neither_a_display_nor_a_chosen_player(monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    node, _ = actions("replay.launch.py", vehicle="multirotor")
+    assert node.node_executable == "localizer_node"
+
+
+@needs_launch
+@pytest.mark.parametrize("section", ["ckf_localizer", "/**/ckf_localizer", "/r1/ckf_localizer"])
+def test_no_section_of_a_file_outranks_the_arguments(tmp_path, section):
+    """They are written under `/**`, and ROS lets any other section win over that."""
+    file = tmp_path / "params.yaml"
+    ours = {"ros__parameters": {"vehicle": "car", "datum": [49.0, 8.4, 115.0]}}
+    file.write_text(yaml.dump({section: ours, "other": {"ros__parameters": {"model": "none"}}}))
+    as_one_section = runpy.run_path(str(ROOT / "launch/localizer.launch.py"))["_as_one_section"]
+    copy = Path(as_one_section(file, "/r1/ckf_localizer"))
+    assert yaml.safe_load(copy.read_text()) == {"/**": ours}
+    copy.unlink()
 
 
 @needs_launch
