@@ -7,13 +7,15 @@ from __future__ import annotations
 
 import argparse
 import math
+import signal
 import sys
 import time
-from typing import TYPE_CHECKING
+from itertools import combinations
+from typing import TYPE_CHECKING, NoReturn
 
 from tqdm import tqdm
 
-from ..navigation.measurements import SENSORS
+from ..messages.table import SENT_AS
 from ..recordings import Recording, RecordingError
 from ..ros import MISSING_ROS
 from .options import add_recording_arguments, add_settings_arguments, recording_from, settings_from
@@ -41,14 +43,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Ctrl-C is the usual way to end a player, and no failure."""
+    previous = signal.signal(signal.SIGINT, _interrupt_once)
+    try:
+        _run(args)
+    except KeyboardInterrupt:
+        previous = signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    return 0
+
+
+def _interrupt_once(number: int, frame: object) -> NoReturn:
+    signal.signal(number, signal.SIG_IGN)  # `ros2 launch` repeats it
+    raise KeyboardInterrupt
+
+
+def _run(args: argparse.Namespace) -> None:
     recording, settings = recording_from(args), settings_from(args)
     kinds = {name: settings.setups[name].values["kind"] for name in recording.sources}
-    if own := [name for name, kind in kinds.items() if kind not in SENSORS]:
+    if own := [name for name, kind in kinds.items() if kind not in SENT_AS]:
         print(
             f"Not played: {', '.join(own)}. A class reads messages but cannot write them: use "
             "`ros2 bag play`.", file=sys.stderr,
         )  # fmt: skip
     topics = {name: settings.setups[name].topic for name in kinds if name not in own}
+    topics = {name: topic for name, topic in topics.items() if topic != "none"}
+    for (one, topic), (other, other_topic) in combinations(topics.items(), 2):
+        if topic == other_topic and kinds[one] != kinds[other]:
+            raise RecordingError(
+                f"{one} and {other} cannot both be played on {topic}: each is sent as a message "
+                "of its own. Leave the topics at their defaults, here and in the node"
+            )
     try:
         import rclpy
         from rclpy.exceptions import NameValidationException
@@ -65,16 +91,13 @@ def run(args: argparse.Namespace) -> int:
         node = rclpy.create_node(
             "ckf_player", namespace=args.namespace, start_parameter_services=False
         )
-        player = Player(
-            node, {name: topic for name, topic in topics.items() if topic != "none"}, kinds=kinds
-        )
+        player = Player(node, topics, kinds=kinds)
         _play(player, recording, args.rate, args.wait)
         node.destroy_node()
     except NameValidationException as error:
         raise RecordingError(str(error).rstrip(" ^")) from error
     finally:
         rclpy.try_shutdown()
-    return 0
 
 
 def _play(player: Player, recording: Recording, rate: float, wait_s: float) -> None:
