@@ -19,7 +19,7 @@ from ckf_localizer.ros.player import TYPES, message_of
 pytestmark = pytest.mark.live
 
 
-def run(rig, setup, scenario, topics, profile, dress, types=None):
+def run(rig, setup, scenario, topics, profile, dress, types=None, parameters=None):
     """`dress` turns the player's plain message into the driver's."""
     publishers = {
         sensor: rig.ros.create_publisher((TYPES | (types or {}))[sensor], topic, profile)
@@ -33,7 +33,7 @@ def run(rig, setup, scenario, topics, profile, dress, types=None):
             message = message_of(item)
             publishers[item.sensor].publish(dress(item, message) or message)
 
-    rig.start({}, "--params-file", ROOT / "config" / f"{setup}.yaml", sensors=())
+    rig.start(parameters, "--params-file", ROOT / "config" / f"{setup}.yaml", sensors=())
     rig.wait_for(lambda: all(p.get_subscription_count() for p in publishers.values()), "the topics")
     rig.settle()
     rig.feed(scenario, send)
@@ -89,7 +89,7 @@ def test_ublox(rig):
         "heading": "/navheading",
         "imu": "/imu/data",
     }
-    fused = run(rig, "ublox", scenario, topics, 1, dress)
+    fused = run(rig, "ublox", scenario, topics, 1, dress, None, {"topics.heading": "navheading"})
     assert 0.6 < fused.pop("heading") <= 0.81 and min(fused.values()) > 0.8
 
 
