@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,11 +28,7 @@ def staged(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
                 raise RecordingError(f"{target} is an input, and will not be overwritten")
         if not (place.is_file() or place.is_dir()):
             raise RecordingError(f"{target} is no regular file")
-    try:
-        place.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".partial_", dir=place.parent))
-    except OSError as error:
-        raise RecordingError(f"cannot write {target}: {error.strerror}") from error
+    scratch = _scratch(target)
     try:
         draft = scratch / place.name
         yield draft
@@ -41,3 +40,35 @@ def staged(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             raise RecordingError(f"cannot write {target}: {error.strerror}") from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def refuse_unwritable(target: Path) -> None:
+    """For a file that is written only at the end of long work."""
+    if target.is_dir():
+        raise RecordingError(f"cannot write {target}: it is a folder")
+    _scratch(target).rmdir()
+
+
+def discard_drafts(targets: Iterable[Path]) -> None:
+    """Removes what a process left behind that was killed while it wrote one of these."""
+    prefixes: defaultdict[Path, set[str]] = defaultdict(set)
+    for place in map(Path.resolve, targets):
+        prefixes[place.parent].add(_prefix(place))
+    for folder, ours in prefixes.items():
+        for scratch in folder.glob(".partial_*"):
+            if scratch.stem in ours:
+                shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _scratch(target: Path) -> Path:
+    place = target.resolve()
+    try:
+        place.parent.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=_prefix(place) + ".", dir=place.parent))
+    except OSError as error:
+        raise RecordingError(f"cannot write {target}: {error.strerror}") from error
+
+
+def _prefix(place: Path) -> str:
+    """The name itself might make it too long."""
+    return ".partial_" + hashlib.sha256(os.fsencode(place.name)).hexdigest()[:16]

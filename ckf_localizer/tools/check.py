@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from .. import Finding, GnssVelocity, Localizer, Settings
+from .. import Finding, GnssVelocity, Settings
 from ..navigation.health.ledger import FUSED
 from ..recordings import Recording, RecordingError
 from ..recordings.recording import NONE
@@ -22,7 +22,8 @@ from ..recordings.staging import staged
 from . import options
 from .diagnosis import WRONG, Result, diagnose, mends
 from .printing import paragraph, parameter_file, show, table
-from .runs.running import estimates, findings, with_progress
+from .runs.progress import with_progress
+from .runs.run import Run
 
 # What the Localizer finds by itself, and one parameter settles.
 _MENDS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -96,14 +97,16 @@ def _check(recording: Recording, settings: Settings) -> dict[str, Any]:
 
 
 def _replay(recording: Recording, settings: Settings) -> _Replay:
-    localizer, failure = Localizer(settings, keep_innovations=True), None
+    failure = None
     if settings.topics_velocity == NONE:  # a mend that came after the recording was opened
         items = recording.read
         recording = replace(
             recording, read=lambda: (row for row in items() if not isinstance(row[1], GnssVelocity))
         )
+    run = Run(recording, settings, keep_innovations=True)
+    localizer = run.localizer
     try:
-        statuses = Counter(estimate.status for estimate in estimates(recording, localizer))
+        statuses = Counter(estimate.status for estimate in run.track())
     except RecordingError as error:
         statuses, failure = Counter(), error
     fixes = localizer.ledger.counts["fix"]
@@ -113,4 +116,4 @@ def _replay(recording: Recording, settings: Settings) -> _Replay:
         "fixes fused": f"{fixes[FUSED] / max(fixes.total(), 1):.1%}",
         "median miss in predicting a fix": f"{median(misses_m):.3f} m" if misses_m else "-",
     }
-    return _Replay(findings(recording, localizer), figures, failure)
+    return _Replay(run.findings, figures, failure)

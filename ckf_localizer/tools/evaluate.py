@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 
-from .. import Estimate, Finding, Fix, Localizer, Settings
+from .. import Estimate, Finding, Fix, Settings
 from ..estimation import nees
 from ..navigation.configuration import DECLARATIONS
 from ..navigation.frames.estimate import Array
@@ -21,7 +21,8 @@ from ..recordings.formats import format_of
 from . import options
 from .printing import paragraph, show, table
 from .runs import outages
-from .runs.running import estimates, findings, with_progress
+from .runs.progress import with_progress
+from .runs.run import Run
 
 MODELS = DECLARATIONS["model"].choices
 NEES_95 = -2 * math.log(0.05)
@@ -62,17 +63,17 @@ def run(args: argparse.Namespace) -> int:
     truths, drifts, said = [], [], dict[str, Finding]()
     for model in MODELS:
         settings = given.updated({"model": model})
-        localizer = Localizer(settings, keep_trail=args.smooth)
-        track = _track(recording, localizer, args.smooth)
-        said |= {f.code: f for f in findings(recording, localizer) if f.level == "error"}
+        replay = Run(recording, settings, args.smooth)
+        track, frame = _thinned(replay.track()), replay.localizer.map_frame
+        said |= {f.code: f for f in replay.findings if f.level == "error"}
         if reference:
             truths.append(_against_truth(track, reference))
         drifts.append(_in_outages(items, settings, passes))
 
     show(f"{recording.path} ({recording.kind}): vehicle {given.vehicle}")
     if reference:
-        assert localizer.map_frame is not None
-        truths.append(_of_fixes(recording, reference, localizer.map_frame, given))
+        assert frame is not None
+        truths.append(_of_fixes(recording, reference, frame, given))
         show(f"\nAgainst the truth{', smoothed' * args.smooth}")
         show(_side_by_side([*MODELS, "raw fixes"], truths))
     if passes:
@@ -86,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if not reference:
         show("\nThere is no truth to compare with; --truth-topic or --reference gives one.")
     if said:
-        show("\nThese faults spoil the figures; `check` prints what mends them:")
+        show("\nThese faults spoil the figures; `check` tells whether parameters mend them:")
         for finding in said.values():
             show(paragraph("  ", str(finding)))
     return 0
@@ -101,12 +102,7 @@ def _reference(args: argparse.Namespace) -> Reference | None:
         return None
 
 
-def _track(recording: Recording, localizer: Localizer, smooth: bool) -> list[Estimate]:
-    track = estimates(recording, localizer)
-    if smooth:
-        for _ in track:
-            pass
-        track = localizer.smoothed()
+def _thinned(track: Iterable[Estimate]) -> list[Estimate]:
     kept: list[Estimate] = []
     for estimate in track:
         if estimate.map_frame and not (

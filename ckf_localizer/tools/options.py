@@ -56,10 +56,14 @@ def add_settings_arguments(parser: argparse.ArgumentParser, model: bool = True) 
 
 def recording_from(args: argparse.Namespace, path: Path | None = None) -> Recording:
     """`args.recording`, or one `path` of `args.recordings`."""
-    topics = {s: topic for s in SENSORS if (topic := getattr(args, f"{s}_topic"))}
-    topics |= {name: topic for name, _, topic in getattr(args, "sensors", ())}
     settings = settings_from(args) if "params" in args else None
-    return open_recording(path or args.recording, topics, dict(args.column), settings)
+    return open_recording(path or args.recording, topics_from(args), dict(args.column), settings)
+
+
+def topics_from(args: argparse.Namespace) -> dict[str, str]:
+    """Those that options name, by sensor."""
+    topics = {s: topic for s in SENSORS if (topic := getattr(args, f"{s}_topic"))}
+    return topics | {name: topic for name, _, topic in getattr(args, "sensors", ())}
 
 
 def parameters_from(args: argparse.Namespace) -> dict[str, Any]:

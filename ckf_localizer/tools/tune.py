@@ -9,14 +9,15 @@ import argparse
 import math
 from pathlib import Path
 
-from .. import Localizer, Settings
+from .. import Settings
 from ..navigation.configuration import DECLARATIONS
 from ..recordings import Recording, RecordingError
 from ..recordings.staging import staged
 from . import options
 from .printing import paragraph, parameter_file, show, table
 from .runs import outages
-from .runs.running import estimates, findings, with_progress
+from .runs.progress import with_progress
+from .runs.run import Run
 from .tuning.search import FITTED_SHARE, LEAST_DURATION_S, RUNS, Score, Tuner, choose
 
 
@@ -74,9 +75,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, float, bool]:
     """Also the share of the IMU's samples in use, and whether the fixes understate their error."""
-    localizer = Localizer(settings)
-    for _ in estimates(recording, localizer):
-        pass
+    replay = Run(recording, settings).complete()
+    localizer = replay.localizer
     items = list(recording)
     if (duration_s := outages.duration_s(items)) < LEAST_DURATION_S:
         raise RecordingError(
@@ -84,7 +84,7 @@ def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, floa
             f"{LEAST_DURATION_S:.0f} s or more"
         )
     show(f"{recording.path} ({recording.kind}): {duration_s:.0f} s")
-    for finding in findings(recording, localizer):
+    for finding in replay.findings:
         if finding.level == "error":
             show(
                 paragraph(

@@ -2,64 +2,59 @@
 
 from __future__ import annotations
 
-import html
 import json
-from collections.abc import Iterable, Iterator
 from datetime import datetime, timezone
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from ... import Estimate, Finding, Localizer
 from ...navigation.health.ledger import FUSED
-from ...recordings.recording import Recording, need
-from ..runs.running import findings
+from ...recordings.recording import need
+from ..runs.findings import Counted
+from ..runs.run import Run
 from ..runs.sampling import Sampler
-from ..runs.verdict import judge
+from ..runs.verdict import Verdict
 from .curves import curves
+from .markup import asset, escaped
 
 _UNIX_STAMPS_NS = range(10**18, 4 * 10**18)  # from 2001 on; less is time since boot
 _LEVELS = {"error": "Fault", "warning": "Warning", "info": "Note"}
 
 
 class Report:
-    """Pass the track through `watch`, then `write`. The Localizer must keep its innovations."""
+    """Made before the run, so that a missing plotly is told at once."""
 
-    def __init__(self, recording: Recording, localizer: Localizer, smoothed: bool = False) -> None:
+    def __init__(self, run: Run, sampler: Sampler) -> None:
         self._plotly = need("plotly.offline", "a report")
-        self._recording, self._localizer, self._smoothed = recording, localizer, smoothed
-        self._sampler = Sampler()
+        self._run, self._sampler = run, sampler
+        self._recording, self._localizer = run.recording, run.localizer
 
-    def watch(self, track: Iterable[Estimate]) -> Iterator[Estimate]:
-        return self._sampler.watch(track)
-
-    def write(self, path: Path) -> None:
-        sampler, localizer = self._sampler, self._localizer
-        found, innovations = findings(self._recording, localizer), localizer.innovations()
-        verdict = judge(sampler, localizer.ledger.counts, found, innovations)
-        notes = [finding for finding in found if finding.level == "info"]
-        faults = [finding for finding in found if finding.level != "info"]
-        page = Template(_asset("page.html")).substitute(
-            name=_text(self._recording.path.absolute().name),
-            subtitle=_text(self._subtitle()),
+    def write(self, path: Path, verdict: Verdict) -> None:
+        sampler, innovations = self._sampler, self._localizer.innovations()
+        found = self._run.counted_findings
+        notes = [each for each in found if each.finding.level == "info"]
+        faults = [each for each in found if each.finding.level != "info"]
+        page = Template(asset("page.html")).substitute(
+            name=escaped(self._recording.path.absolute().name),
+            subtitle=escaped(self._subtitle()),
             level=verdict.level,
-            headline=_text(verdict.headline),
-            reasons=_text(" ".join(verdict.reasons)),
+            headline=escaped(verdict.headline),
+            reasons=escaped(" ".join(verdict.reasons)),
             figures="".join(
-                f"<div><b>{_text(value)}</b>{_text(what)}</div>" for value, what in verdict.figures
+                f"<div><b>{escaped(value)}</b>{escaped(what)}</div>"
+                for value, what in verdict.figures
             ),
             findings="".join(map(self._finding, faults)) or "<li>Nothing was found wrong.</li>",
             notes="".join(map(self._finding, notes)),
             note_count=len(notes),
-            thinned=_text(self._thinning()),
+            thinned=escaped(self._thinning()),
             counts=self._counts(),
             settings=self._settings(),
-            style=_asset("page.css"),
+            style=asset("page.css"),
             data=json.dumps(
                 curves(sampler, innovations, self._kinds()), separators=(",", ":"), allow_nan=False
             ),
             plotly=self._plotly.get_plotlyjs(),
-            script=_asset("page.js"),
+            script=asset("page.js"),
         )
         path.write_text(page, encoding="utf-8")
 
@@ -70,7 +65,7 @@ class Report:
             start = datetime.fromtimestamp(start_ns // 10**9, timezone.utc)
             parts.append(f"{start:%Y-%m-%d %H:%M:%S} UTC")
         parts += [f"model {settings.model}", f"vehicle {settings.vehicle}"]
-        return " · ".join([*parts, "smoothed" if self._smoothed else "filtered, as it runs live"])
+        return " · ".join([*parts, "smoothed" if self._run.smooth else "filtered, as it runs live"])
 
     def _thinning(self) -> str:
         drawn, count = len(self._sampler.t_s), self._sampler.count
@@ -78,15 +73,20 @@ class Report:
             return ""
         return f"{drawn} of {count} estimates are drawn; --output has them all."
 
-    def _finding(self, finding: Finding) -> str:
+    def _finding(self, counted: Counted) -> str:
+        finding, times = counted
         (t_s,) = self._sampler.times_s([finding.stamp_ns])
         timed = finding.stamp_ns and finding.level != "info" and 0 <= t_s <= self._sampler.t_s[-1]
-        when = f' · <a href="#time" data-time="{t_s:.1f}">at {t_s:.1f} s</a>' if timed else ""
-        remedy = f'<p class="remedy">{_text(finding.remedy)}</p>' if finding.remedy else ""
+        is_repeated = times > 1 and finding.level != "info"
+        when = f" · {times} times" * is_repeated
+        if timed:
+            when += ", the last " if is_repeated else " · "
+            when += f'<a href="#time" data-time="{t_s:.1f}">at {t_s:.1f} s</a>'
+        remedy = f'<p class="remedy">{escaped(finding.remedy)}</p>' if finding.remedy else ""
         return (
             f'<li class="{finding.level}"><span class="tag">{_LEVELS[finding.level]}</span>'
-            f"<div><p>{_text(finding.message)}</p>{remedy}</div>"
-            f'<span class="code">{_text(finding.code)}{when}</span></li>'
+            f"<div><p>{escaped(finding.message)}</p>{remedy}</div>"
+            f'<span class="code">{escaped(finding.code)}{when}</span></li>'
         )
 
     def _counts(self) -> str:
@@ -111,13 +111,4 @@ class Report:
 
 
 def _row(*cells: object) -> str:
-    return "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in cells) + "</tr>"
-
-
-def _text(value: object) -> str:
-    """Control characters, and the bytes of a file name that is not UTF-8, are spelt out."""
-    return html.escape("".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)))
-
-
-def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+    return "<tr>" + "".join(f"<td>{escaped(cell)}</td>" for cell in cells) + "</tr>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...navigation.frames.estimate import Array, Estimate
+from .totals import LEAST_SILENCE_NS, UNUSUAL
 
 MOST_POINTS = 8000
-SILENCE_S = 5.0  # a line is not drawn across a longer one
 
 
 @dataclass
@@ -38,13 +39,15 @@ class Sampler:
 
     def watch(self, track: Iterable[Estimate]) -> Iterator[Estimate]:
         last: Estimate | None = None
-        last_s = 0.0
+        last_s, usual_ns = 0.0, math.inf
         for estimate in track:
             if last is None or estimate.stamp_ns <= last.stamp_ns:
                 self.laps.append((estimate.stamp_ns, 0.0 if last is None else last_s + 1.0))
             lap_ns, lap_s = self.laps[-1]
             t_s = lap_s + (estimate.stamp_ns - lap_ns) / 1e9
-            broken = last is None or not 0 < estimate.stamp_ns - last.stamp_ns < SILENCE_S * 1e9
+            step_ns = estimate.stamp_ns - last.stamp_ns if last else 0
+            broken = not 0 < step_ns <= max(LEAST_SILENCE_NS, UNUSUAL * usual_ns)  # no line across
+            usual_ns = step_ns if step_ns > 0 else math.inf
             self.count += 1
             changed = broken or estimate.status != self.spans[-1].status
             if changed:

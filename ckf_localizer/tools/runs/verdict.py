@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...navigation.frames.estimate import Array
-from ...navigation.health.ledger import FUSED, Finding, Innovation
+from ...navigation.health.ledger import FUSED, Innovation
+from .run import Run
 from .sampling import Sampler
 
 ELLIPSE_SIGMAS = math.sqrt(-2 * math.log(0.05))  # 95 % of two
@@ -27,56 +28,39 @@ class Verdict:
     figures: list[tuple[str, str]]  # value, and what it is
 
 
-def judge(
-    sampler: Sampler, counts: Mapping[str, Counter[str]], findings: Sequence[Finding],
-    innovations: Sequence[Innovation],
-) -> Verdict:  # fmt: skip
-    t_s, estimates = sampler.t_s, sampler.estimates
-    seconds: dict[str, float] = {}
-    for span in sampler.spans:
-        seconds[span.status] = seconds.get(span.status, 0.0) + span.end_s - span.begin_s
-    total_s = max(sum(seconds.values()), 1e-9)
+def judge(run: Run, sampler: Sampler) -> Verdict:
+    """The run must have kept its innovations, and the sampler must have watched its track."""
+    totals, estimates = run.totals, sampler.estimates
     radii_m = radius_m(np.array([estimate.pose_covariance for estimate in estimates]))
-    fused = counts["fix"][FUSED]
-    offered = counts["fix"].total() - sum(counts["fix"][reason] for reason in _NOT_POSITIONS)
-    refused = 1 - fused / max(offered, 1)
-    inside = _inside_share([i for i in innovations if i.sensor == "fix"])
-    levels = Counter(finding.level for finding in findings)
+    levels = Counter(finding.level for finding in run.findings)
+    fixes = run.fix_counts
+    offered = fixes.total() - sum(fixes[reason] for reason in _NOT_POSITIONS)
+    refused = 1 - fixes[FUSED] / max(offered, 1)
+    inside = inside_share([i for i in run.localizer.innovations() if i.sensor == "fix"])
 
     grave, noted = list[str](), list[str]()
     if levels["error"]:
-        grave.append(f"{_count(levels['error'], 'fault')} in the set-up must be mended: see below.")
+        grave.append(f"{_count(levels['error'], 'fault')} in the set-up must be mended.")
     if refused > _NOTED_SHARE:
-        text = f"{offered - fused} of {offered} fixes were not used."
+        text = f"{offered - fixes[FUSED]} of {offered} fixes were not used."
         (grave if refused > _GRAVE_SHARE else noted).append(text)
     if inside < 0.85:
         (grave if inside < 0.6 else noted).append(
             f"Only {inside:.0%} of the fixes fell where 95% were expected, so the stated "
             "uncertainty is too small."
         )
-    if (blind_s := seconds.get("dead_reckoning", 0.0)) > 1:
-        worst_m = radii_m[[e.status == "dead_reckoning" for e in estimates]].max(initial=0.0)
-        noted.append(
-            f"For {duration(blind_s)} it ran without fixes, and its stated error grew to "
-            f"{length(worst_m)}."
-        )
-    if (silent_s := t_s[-1] - total_s - len(sampler.laps)) > 1:
-        noted.append(f"For {duration(silent_s)} there is no track.")
-    if counts["imu"] and seconds.get("fixes_only", 0.0) > _GRAVE_SHARE * total_s:
-        noted.append(f"The IMU was not used for {seconds['fixes_only'] / total_s:.0%} of the time.")
-    if seconds.get("aligning", 0.0) > total_s / 2:
-        noted.append("Yaw was unknown for most of the time: it needs turns or changes of speed.")
-    if fused < _LEAST_FIXES:
-        noted.append(f"With {fused} fixes, the recording is too short to judge.")
+    noted += _of_the_time(run, radii_m[[e.status == "dead_reckoning" for e in estimates]])
+    if fixes[FUSED] < _LEAST_FIXES:
+        noted.append(f"With {fixes[FUSED]} fixes, the recording is too short to judge.")
     if levels["warning"]:
-        noted.append(f"See {_count(levels['warning'], 'warning')} below.")
+        noted.append(f"It has {_count(levels['warning'], 'warning')}.")
 
     figures = [
-        (duration(t_s[-1]), "of track"),
-        (length(_travelled_m(sampler)), "travelled"),
-        (f"{fused / max(offered, 1):.1%}", f"of {offered} fixes used"),
+        (duration(totals.duration_s), "of track"),
+        (length(totals.distance_m), "travelled"),
+        (f"{1 - refused:.1%}", f"of {offered} fixes used"),
         (length(float(np.median(radii_m))), "typical stated error (95%)"),
-        (f"{seconds.get('ok', 0.0) / total_s:.0%}", "of the time with IMU, yaw and fixes"),
+        (f"{totals.shares.get('ok', 0.0):.0%}", "of the time with IMU, yaw and fixes"),
     ]
     if grave:
         return Verdict("error", "Do not rely on this track yet.", grave + noted, figures)
@@ -87,6 +71,26 @@ def judge(
         "error that all fixes share cannot be seen from the recording."
     )
     return Verdict("good", "The track agrees with its sensors.", [agreed], figures)
+
+
+def _of_the_time(run: Run, blind_radii_m: Array) -> Iterator[str]:
+    """Reservations against the time that the track spent in each status, or in none."""
+    totals, shares, gaps = run.totals, run.totals.shares, run.gaps
+    # After each gap in the recording, the next fix takes a moment to come.
+    if (blind_s := totals.status_s.get("dead_reckoning", 0.0)) > 1 + len(gaps):
+        yield (
+            f"For {duration(blind_s)} it ran without fixes, and its stated error grew to "
+            f"{length(blind_radii_m.max(initial=0.0))}."
+        )
+    if gaps:
+        gap_s = sum(gap.length_s for gap in gaps)
+        yield f"The recording has {_count(len(gaps), 'gap')}, of {duration(gap_s)}."
+    if silences := set(totals.silences) - set(gaps):
+        yield f"For {duration(sum(each.length_s for each in silences))} there is no track."
+    if run.localizer.ledger.counts["imu"] and shares.get("fixes_only", 0.0) > _GRAVE_SHARE:
+        yield f"The IMU was not used for {shares['fixes_only']:.0%} of the time."
+    if shares.get("aligning", 0.0) > 0.5:
+        yield "Yaw was unknown for most of the time: it needs turns or changes of speed."
 
 
 def radius_m(covariance: Array) -> Array:
@@ -111,20 +115,8 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def _inside_share(fixes: list[Innovation]) -> float:
+def inside_share(fixes: list[Innovation]) -> float:
     if not fixes:
         return 1.0
     squares = np.square([fix.residual for fix in fixes]) / [fix.variance for fix in fixes]
     return float(np.mean(squares.sum(axis=1) <= ELLIPSE_SIGMAS**2))
-
-
-def _travelled_m(sampler: Sampler) -> float:
-    """From the speed, which neither jitter nor a reset lengthens."""
-    speed_mps = np.array([np.hypot(*e.velocity_map_mps[:2]) for e in sampler.estimates])
-    t_s = sampler.t_s
-    steps_m = np.diff(t_s) * (speed_mps[1:] + speed_mps[:-1]) / 2
-    ends_s = [span.end_s for span in sampler.spans]
-    begins_s = [span.begin_s for span in sampler.spans]
-    middles_s = (t_s[1:] + t_s[:-1]) / 2
-    covered = np.searchsorted(begins_s, middles_s) > np.searchsorted(ends_s, middles_s)
-    return float(steps_m[covered].sum())

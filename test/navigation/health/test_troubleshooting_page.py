@@ -22,7 +22,8 @@ def first_column(section):
 
 
 def test_every_finding_has_a_row():
-    elsewhere = re.findall(r'"(\w+)",\s+"(?:info|warning|error)",', sources("ros", "recordings"))
+    text = sources("ros", "recordings", "tools")
+    elsewhere = re.findall(r'"(\w+)",\s+"(?:info|warning|error)",', text)
     assert len(elsewhere) > 10
     codes = {key.partition("/")[0] for key in CATALOGUE}
     assert {*codes, *elsewhere} - first_column("By message") == set()
@@ -35,6 +36,6 @@ def test_every_reason_has_a_row():
 
 
 def test_every_row_is_something_that_can_be_said():
-    text = sources("navigation", "ros", "recordings")
+    text = sources("navigation", "ros", "recordings", "tools")
     rows = first_column("By message") | first_column("What became of each measurement")
     assert {word for word in rows if f'"{word}"' not in text} == set()
