@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from tool_helpers import bag, row, run, shared
+from tool_helpers import bag, row, run, scaled, shared
 
 from ckf_localizer import ImuSample, Settings
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, Velocity, Wheel, motions
@@ -24,14 +24,6 @@ def results(stream, **parameters):
 
 def mended(stream, **parameters):
     return mends(results(stream, **parameters).values())
-
-
-def scaled(stream, gyro, accel):
-    for arrival_ns, item in stream:
-        if isinstance(item, ImuSample):
-            item.gyro_radps = tuple(np.multiply(item.gyro_radps, gyro))
-            item.accel_mps2 = tuple(np.multiply(item.accel_mps2, accel))
-        yield arrival_ns, item
 
 
 def apart_deg(rpy_deg, other_deg):
