@@ -1,39 +1,18 @@
-"""A GNSS + IMU localizer on a square-root cubature Kalman filter."""
+"""A localizer for GNSS, an IMU and other sensors, on a square-root cubature Kalman filter."""
 
-from .navigation.configuration import Settings
-from .navigation.filter.layout import State
-from .navigation.filter.points import Points
-from .navigation.frames.estimate import Estimate
-from .navigation.health.ledger import Finding
-from .navigation.localizer import Localizer
-from .navigation.measurements import (
-    Fix,
-    GnssVelocity,
-    Heading,
-    ImuSample,
-    InitialPose,
-    StaticTransform,
-    WheelSpeed,
-)
-from .navigation.sensors.sensor import Reading, Sensor
-from .navigation.settings.declaration import Parameter, SettingsError
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "Estimate",
-    "Finding",
-    "Fix",
-    "GnssVelocity",
-    "Heading",
-    "ImuSample",
-    "InitialPose",
-    "Localizer",
-    "Parameter",
-    "Points",
-    "Reading",
-    "Sensor",
-    "Settings",
-    "SettingsError",
-    "State",
-    "StaticTransform",
-    "WheelSpeed",
-]
+if TYPE_CHECKING:
+    from ._api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """Loads on first use, so that an executable can take Ctrl-C before NumPy is imported."""
+    if name == "__all__" or name[:1].isupper():
+        return getattr(import_module("._api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__getattr__("__all__")]

@@ -24,7 +24,7 @@ MAY_IMPORT = {
 # From the bottom up: each imports only from those before it.
 ROOMS = [
     "settings", "health", "timing", "frames", "filter", "sensors", "measurements", "configuration",
-    "estimator", "history", "localizer",
+    "estimator", "history", "lifetime", "localizer",
 ]  # fmt: skip
 
 
@@ -72,9 +72,9 @@ def test_a_room_imports_only_from_those_below(room):
     ]
 
 
-@pytest.mark.parametrize("room", ["filter", "estimator", "history", "localizer"])
+@pytest.mark.parametrize("room", ["filter", "estimator", "history", "lifetime", "localizer"])
 def test_the_estimator_names_no_optional_sensor(room):
-    optional = {"wheel", "velocity", "heading"}
+    optional = {"wheel", "velocity", "heading", "barometer", "magnetometer", "odometry", "pose"}
     assert not [pair for pair in imports(f"navigation/{room}") if optional & {*pair[1].split(".")}]
 
 
@@ -86,6 +86,6 @@ def test_the_lower_layers_know_no_ros_no_files_and_no_clock(layer):
 
 
 def test_the_localizer_loads_neither_scipy_nor_the_offline_tools():
-    code = "import sys, ckf_localizer; print(*sys.modules)"
+    code = "import sys; from ckf_localizer import Localizer; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scipy", "rosbags", "ckf_localizer.recordings", "ckf_localizer.tools"} & set(loaded)

@@ -9,13 +9,19 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ..navigation.frames.rotations import Vector
 from ..navigation.measurements import (
     Fix,
     GnssVelocity,
     Heading,
     ImuSample,
     InitialPose,
+    MagneticField,
+    MapPose,
+    OdometryPose,
+    Pressure,
     StaticTransform,
+    Twist,
     WheelSpeed,
 )
 
@@ -85,7 +91,40 @@ def wheel(msg: Any) -> WheelSpeed:
         linear[0],
         variance[0] if variance else 0.0,
         getattr(msg, "child_frame_id", msg.header.frame_id),
+        yaw_rate_radps=getattr(msg.twist, "twist", msg.twist).angular.z,
     )
+
+
+def twist(msg: Any) -> Twist:
+    """From the twist of a nav_msgs/Odometry, or from a stamped twist."""
+    bare = getattr(msg.twist, "twist", msg.twist)
+    return Twist(
+        stamp_ns(msg.header.stamp),
+        _xyz(bare.linear),
+        _xyz(bare.angular),
+        _variances(msg.twist),
+        getattr(msg, "child_frame_id", msg.header.frame_id),
+    )
+
+
+def pressure(msg: Any) -> Pressure:
+    """From sensor_msgs/FluidPressure. Its variance, seldom stated, is that of a sensor at rest."""
+    return Pressure(stamp_ns(msg.header.stamp), msg.fluid_pressure, msg.header.frame_id)
+
+
+def magnetic_field(msg: Any) -> MagneticField:
+    """From sensor_msgs/MagneticField. mavros marks valid data as absent, so that is not heeded."""
+    return MagneticField(stamp_ns(msg.header.stamp), _xyz(msg.magnetic_field), msg.header.frame_id)
+
+
+def odometry_pose(msg: Any) -> OdometryPose:
+    """From nav_msgs/Odometry, geometry_msgs/PoseStamped or PoseWithCovarianceStamped."""
+    return OdometryPose(*_pose(msg))
+
+
+def map_pose(msg: Any) -> MapPose:
+    """From the same types."""
+    return MapPose(*_pose(msg))
 
 
 def initial_pose(msg: Any) -> InitialPose:
@@ -110,6 +149,24 @@ def static_transforms(msg: Any) -> list[StaticTransform]:
         )
         for item in msg.transforms
     ]
+
+
+def _pose(msg: Any) -> tuple[int, Vector, Vector, Vector | None, str, str]:
+    bare = getattr(msg.pose, "pose", msg.pose)
+    return (
+        stamp_ns(msg.header.stamp),
+        _xyz(bare.position),
+        _xyzw(bare.orientation),
+        _variances(msg.pose),
+        getattr(msg, "child_frame_id", ""),
+        msg.header.frame_id,
+    )
+
+
+def _variances(part: Any) -> Vector | None:
+    """The diagonal of a pose's or a twist's covariance, if it states any."""
+    variances = tuple(map(float, getattr(part, "covariance", ())[::7]))
+    return variances if any(variances) else None
 
 
 def _linear_twist(msg: Any) -> tuple[tuple[float, ...], tuple[float, ...] | None]:

@@ -17,7 +17,7 @@ _DIAGONAL_KNOWN, _KNOWN, _SERVICE_GPS = 2, 3, 1
 
 
 def measurement(message: Any, item: m.Measurement) -> Any:
-    """NavSatFix; Imu, also for a heading; TwistWithCovarianceStamped; Odometry for a wheel."""
+    """Into a message of the type that `table.SENT_AS` names for its kind."""
     set_stamp(message.header.stamp, item.stamp_ns)
     message.header.frame_id = getattr(item, "frame_id", "")
     if isinstance(item, m.Fix):
@@ -42,6 +42,23 @@ def measurement(message: Any, item: m.Measurement) -> Any:
         message.header.frame_id, message.child_frame_id = "odom", item.frame_id
         message.twist.twist.linear.x = float(item.forward_mps)
         message.twist.covariance[0] = item.variance
+        if math.isfinite(item.yaw_rate_radps):
+            message.twist.twist.angular.z = float(item.yaw_rate_radps)
+    elif isinstance(item, m.Twist):
+        set_vector(message.twist.twist.linear, item.linear_mps)
+        set_vector(message.twist.twist.angular, item.angular_radps)
+        if item.variances is not None:
+            message.twist.covariance[::7] = item.variances
+    elif isinstance(item, m.Pressure):
+        message.fluid_pressure = float(item.pressure_pa)
+    elif isinstance(item, m.MagneticField):
+        set_vector(message.magnetic_field, item.field_t)
+    elif isinstance(item, m.OdometryPose | m.MapPose):
+        message.header.frame_id, message.child_frame_id = item.world_frame_id, item.frame_id
+        set_vector(message.pose.pose.position, item.position_m)
+        set_vector(message.pose.pose.orientation, item.orientation_xyzw)
+        if item.variances is not None:
+            message.pose.covariance[::7] = item.variances
     return message
 
 

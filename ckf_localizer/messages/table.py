@@ -17,6 +17,9 @@ IMU = "sensor_msgs/msg/Imu"
 TWIST = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
+PRESSURE = "sensor_msgs/msg/FluidPressure"
+MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
+POSES = (ODOMETRY, "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithCovarianceStamped")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ TABLE = (
     Row(ODOMETRY, "wheel", inputs.wheel, depth=400),
     Row(TWIST, "wheel", inputs.wheel, depth=400),
     Row(TWIST_WITH_COVARIANCE, "wheel", inputs.wheel, depth=400),
+    Row(PRESSURE, "pressure", inputs.pressure),
+    Row(MAGNETIC_FIELD, "magnetometer", inputs.magnetic_field),
+    *(Row(each, "odometry", inputs.odometry_pose, depth=400) for each in POSES),
+    *(Row(each, "pose", inputs.map_pose, depth=400) for each in POSES),
+    *(Row(each, "twist", inputs.twist) for each in (TWIST_WITH_COVARIANCE, TWIST, ODOMETRY)),
 )
 SENT_AS = {row.kind: row.type for row in reversed(TABLE)}
 
@@ -59,7 +67,9 @@ def rows_for(setup: Setup) -> dict[str, Row]:
             )
         rows = [Row(f"{package}/msg/{name}", setup.name, _guarded(setup.kind.convert))]
     if setup.name != kind:
-        rows = [replace(row, convert=_naming(row.convert, setup.name)) for row in rows]
+        rows = [
+            replace(row, convert=_naming(row.convert, setup.name), read_cdr=None) for row in rows
+        ]
     return {row.type: row for row in rows}
 
 

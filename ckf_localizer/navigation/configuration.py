@@ -10,11 +10,16 @@ from functools import cached_property
 from typing import Any
 
 from .filter.layout import Layout
+from .filter.reckoning import RECKONING, Reckoning
+from .sensors.barometer import PressureSettings
 from .sensors.constraints import VEHICLE, RoadConstraint
 from .sensors.gnss.fix import FixSettings
 from .sensors.gnss.heading import HeadingSettings
 from .sensors.gnss.velocity import VelocitySettings
-from .sensors.kinds import KINDS
+from .sensors.kinds import KINDS, USUAL
+from .sensors.magnetometer.compass import MagnetometerSettings
+from .sensors.odometry import OdometrySettings
+from .sensors.pose import PoseSettings
 from .sensors.sensor import Sensor
 from .sensors.wheel import WheelSettings
 from .settings.declaration import Parameter, SettingsError, unknown_name
@@ -26,7 +31,17 @@ _OF_ROS = ("use_sim_time", "qos_overrides", "start_type_description_service")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Settings(WheelSettings, HeadingSettings, VelocitySettings, FixSettings, GeneralSettings):
+class Settings(
+    PoseSettings,
+    OdometrySettings,
+    MagnetometerSettings,
+    PressureSettings,
+    WheelSettings,
+    HeadingSettings,
+    VelocitySettings,
+    FixSettings,
+    GeneralSettings,
+):
     """Checked settings. The parameter `gps.delay` is the attribute `gps_delay`.
 
     `sensors` names further sensors: `{"rear_gps": {"kind": "fix", "delay": 0.1}}`. A kind may be a
@@ -57,7 +72,7 @@ class Settings(WheelSettings, HeadingSettings, VelocitySettings, FixSettings, Ge
         """Of every sensor: the usual one of each built-in kind, then the named ones."""
         setups = {}
         unset = {each.name: each.default for each in COMMON}
-        for name, kind in KINDS.items():
+        for name, kind in USUAL.items():
             values = {
                 key: getattr(self, DECLARATIONS[parameter].attribute)
                 for key, parameter in kind.usual_parameters.items()
@@ -85,8 +100,21 @@ class Settings(WheelSettings, HeadingSettings, VelocitySettings, FixSettings, Ge
         return self.setups[name].values[key]
 
     def layout(self) -> Layout:
-        states = {name: setup.kind.states for name, setup in self.setups.items()}
-        return Layout(states | {VEHICLE: RoadConstraint.states})
+        # Only one IMU is used at a time, and it has the usual one's states.
+        states = {
+            name: setup.kind.states
+            for name, setup in self.setups.items()
+            if name == "imu" or setup.values["kind"] != "imu"
+        }
+        return Layout(states | {VEHICLE: RoadConstraint.states, RECKONING: Reckoning.states})
+
+    def without_gnss(self) -> Settings:
+        """For a filter that starts where it is."""
+        sensors = {
+            name: {**given, "topic": "none"} if self.setups[name].values["kind"] == "fix" else given
+            for name, given in self.sensors.items()
+        }
+        return dataclasses.replace(self, topics_fix="none", datum=(), sensors=sensors)
 
     def updated(self, parameters: Mapping[str, Any]) -> Settings:
         """A copy with parameters changed, given by their dotted names."""
@@ -115,7 +143,14 @@ DECLARATIONS: dict[str, Parameter] = {
     for field in dataclasses.fields(Settings)
     if field.metadata
 }
-_RESERVED = {*(name.partition(".")[0] for name in DECLARATIONS), *KINDS, *_OF_ROS, "sensors"}
+_RESERVED = {
+    *(name.partition(".")[0] for name in DECLARATIONS),
+    *KINDS,
+    *_OF_ROS,
+    "sensors",
+    VEHICLE,
+    RECKONING,
+}
 
 
 def sensor_names(value: Any) -> list[str]:
@@ -141,8 +176,6 @@ def sensor_names(value: Any) -> list[str]:
 
 def kind_of(name: str, kind: Any) -> type[Sensor]:
     """The class for a named sensor. One given as `module:Class` is imported, which runs code."""
-    if kind == "imu":
-        raise SettingsError(f"{name}.kind cannot be imu: only one IMU can be used")
     if isinstance(kind, str) and kind in KINDS:
         return KINDS[kind]
     found = kind
@@ -156,7 +189,7 @@ def kind_of(name: str, kind: Any) -> type[Sensor]:
                 "module must be installed, or in a folder on PYTHONPATH"
             ) from error
     if not isinstance(found, type):
-        choices = ", ".join(each for each in KINDS if each != "imu")
+        choices = ", ".join(KINDS)
         wanted = f"{name}.kind must be one of {choices}, or a class such as my_robot.uwb:Ranges"
         raise SettingsError(f"{wanted}, not {kind!r:.80}" if kind else wanted)
     if not issubclass(found, Sensor) or found.predict is Sensor.predict:

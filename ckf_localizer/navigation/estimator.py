@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 
+from .filter.bank import ALIGNED_SIGMA_RAD
 from .filter.context import Context, Rewindable
-from .filter.core import POSITION, View, mixed_estimate
+from .filter.core import POSITION, VELOCITY, View, mixed_estimate
 from .filter.hypotheses import Hypotheses
 from .filter.models import Models
+from .frames.rotations import Numbers
 from .health.ledger import FUSED
 from .sensors.events import Event, Tick
 from .sensors.gnss.fix import FixEvent
 from .sensors.gnss.receiver import Receiver
-from .sensors.imu.supervisor import ImuSupervisor
+from .sensors.imu.standby import Takeover
+from .sensors.imu.supervisor import LONGEST_IMU_GAP_S, ImuSupervisor
 from .sensors.initial_pose import PoseEvent, impose
 from .sensors.sensor import Sensor
 
@@ -20,6 +23,7 @@ FIRST_SPEED_SIGMA_MPS = 40.0
 UNKNOWN_HEIGHT_SIGMA_M = 1000.0
 LOST_SIGMA_M = 100_000.0
 NAMED_ABSENCE_S = 5.0
+STILL_MPS = 0.15
 
 
 class Estimator(Rewindable):
@@ -27,11 +31,12 @@ class Estimator(Rewindable):
 
     def __init__(self, context: Context, first: FixEvent | PoseEvent) -> None:
         self.context = context
-        self.stamp_ns = self.fixed_ns = first.stamp_ns
+        self.stamp_ns = self.placed_ns = first.stamp_ns
         self.hypotheses = _begin(context, first)
         self.imu = ImuSupervisor(context)
         self.sensors: dict[str, Sensor] = {}  # each from its first measurement on
         self.is_lost = self.uses_imu = self.absence_is_named = False
+        self.placed_by = "fix"
         self.status, self.view = "aligning", self.hypotheses.course.view(self.stamp_ns)
 
     def copy(self) -> Estimator:
@@ -50,6 +55,10 @@ class Estimator(Rewindable):
         self.imu.follow(hypotheses, stamp_ns)
         if isinstance(event, Tick):
             self.imu.beat(hypotheses, event)
+        elif isinstance(event, Takeover):
+            self.imu = self.imu.taken_over(hypotheses, event)
+            for sensor in self.sensors.values() if event.is_afresh else ():
+                sensor.pardon()
         else:
             for bank in hypotheses.active:
                 bank.predict(stamp_ns)
@@ -68,6 +77,40 @@ class Estimator(Rewindable):
             return mixed_estimate(bank.members, stamp_ns + lead_ns, self.view)
         return mixed_estimate(bank.members, stamp_ns, self.view, bank.aligned)
 
+    def predicted(self, stamp_ns: int) -> tuple[str, bytes] | None:
+        """Status and packed estimate, from copies: looking ahead must leave no trace."""
+        if stamp_ns < self.stamp_ns or self.is_lost:
+            return None
+        ahead = self.copy()
+        notes, hypotheses = self.context.notes[:], ahead.hypotheses
+        if self.context.imu.gap_at(stamp_ns) < -LONGEST_IMU_GAP_S:
+            ahead.imu.follow(hypotheses, stamp_ns)
+        ahead.stamp_ns = stamp_ns
+        ahead._update_status()
+        self.context.notes[:] = notes
+        packed = ahead.packed_estimate(stamp_ns)
+        return (ahead.status, packed) if packed else None
+
+    def antenna_m(self, stamp_ns: int) -> Numbers:
+        """Roughly where it is at a stamp near the present."""
+        member = self.hypotheses.kinematic.members[0]
+        ahead_s = (stamp_ns - member.stamp_ns) * 1e-9
+        return tuple(
+            member.mean(POSITION + k) + ahead_s * member.mean(VELOCITY + k) for k in range(3)
+        )
+
+    @property
+    def rejects_imu(self) -> bool:
+        return bool(
+            self.imu.is_faulty or self.imu.gravity.code or not self.hypotheses.imu_is_trusted
+        )
+
+    @property
+    def rests_on_fixes(self) -> bool:
+        """Whether, without an IMU, nothing but a fix would add much to the estimate."""
+        hypotheses, stamp_ns = self.hypotheses, self.stamp_ns
+        return not (hypotheses.lacks_fixes(stamp_ns) or hypotheses.is_reckoning(stamp_ns))
+
     def _measure(self, event: Event) -> str:
         name, context = event.sensor, self.context
         if name not in self.sensors:
@@ -76,11 +119,12 @@ class Estimator(Rewindable):
         outcome = sensor.fuse(self.hypotheses, event)
         if isinstance(sensor, Receiver) and isinstance(event, FixEvent):
             self.imu.weigh(self.hypotheses, sensor, event, outcome)
-            if outcome == FUSED:
-                self.fixed_ns = event.stamp_ns
-                if self.absence_is_named:
-                    self.absence_is_named = False
-                    context.clear("dead_reckoning", "fix")
+        if outcome == FUSED and sensor.gives_position:
+            if self.absence_is_named:
+                self.absence_is_named = False
+                context.clear("dead_reckoning", self.placed_by)
+            self.placed_ns = event.stamp_ns
+            self.placed_by = "fix" if self.hypotheses.fixed_until_ns else name
         return outcome
 
     def _update_status(self) -> None:
@@ -91,30 +135,38 @@ class Estimator(Rewindable):
         if bank is hypotheses.kinematic:
             is_fresh = stamp_ns - hypotheses.forward_ns < 10**9
             course.follow(leader, hypotheses.forward_mps if is_fresh else None)
-            self.view, self.uses_imu = (
-                course.view(stamp_ns, hypotheses.doubt_m),
-                self.imu.is_starting(hypotheses),
-            )
+            rate_radps = hypotheses.reckoning.tell(bank, course, stamp_ns)
+            self.view = course.view(stamp_ns, hypotheses.doubt_m, rate_radps)
+            self.uses_imu = self.imu.is_starting(hypotheses)
             self.status = "aligning" if self.uses_imu else "fixes_only"
         else:
             if bank.aligned or len(bank.members) == 1:
                 course.remember(stamp_ns, leader)
             self.view = View(self.context.mountings.imu_to_base_m, doubt_m=hypotheses.doubt_m)
-            self.status, self.uses_imu = "ok" if bank.aligned else "aligning", True
-        if hypotheses.lacks_fixes(stamp_ns):
+            knows_yaw = bank.aligned or (
+                hypotheses.yaw_is_vouched and bank.yaw_sigma() < ALIGNED_SIGMA_RAD
+            )
+            self.status, self.uses_imu = "ok" if knows_yaw else "aligning", True
+        if stamp_ns <= hypotheses.posed_until_ns and leader.speed[0] < STILL_MPS:
+            hypotheses.note_pose(stamp_ns, 0.0)  # AMCL and its like say nothing at rest
+            self.placed_ns = stamp_ns
+        if hypotheses.lacks_position(stamp_ns):
             self.status = "dead_reckoning"
             self.is_lost = not leader.sigma(POSITION) < LOST_SIGMA_M
-            absent_s = (stamp_ns - self.fixed_ns) * 1e-9
-            if absent_s > NAMED_ABSENCE_S and not self.absence_is_named:
+            absent_s = (stamp_ns - self.placed_ns) * 1e-9
+            is_meant = self.context.starts_adrift and hypotheses.is_adrift
+            if absent_s > NAMED_ABSENCE_S and not (self.absence_is_named or is_meant):
                 self.absence_is_named = True
-                self.context.report("dead_reckoning", "fix", absent_s)
+                code = "dead_reckoning" if self.placed_by == "fix" else "dead_reckoning/pose"
+                self.context.report(code, self.placed_by, absent_s)
 
 
 def _begin(context: Context, first: FixEvent | PoseEvent) -> Hypotheses:
     """Start wide around the first event, which is then applied like any other."""
     if isinstance(first, PoseEvent):
-        models = Models(context)
-        bank = models.kinematic(first.stamp_ns, (*first.position_m, 0.0), (1.0,) * 3, 1.0)
+        models, (x_m, y_m, *height_m) = Models(context, context.site), first.position_m
+        z_m = sum(height_m) - context.mountings.antenna_to_base_m[2]
+        bank = models.kinematic(first.stamp_ns, (x_m, y_m, z_m), (1.0,) * 3, 1.0)
         return Hypotheses(models, bank)
     models, plane, height = Models(context, first.site), first.plane, first.height
     apart_m = math.hypot(*context.mountings.from_antenna_m(first.sensor))

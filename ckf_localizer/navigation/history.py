@@ -10,7 +10,6 @@ from operator import attrgetter
 from .estimator import Estimator
 from .filter.context import Context
 from .health.debouncer import Debouncer
-from .health.findings import finding
 from .health.ledger import Innovation
 from .sensors.events import Event
 from .sensors.gnss.fix import FixEvent
@@ -179,7 +178,8 @@ class History:
             self._ledger.count(event.sensor, event.outcome, -1)
             event.outcome = outcome
         notes = self._context.notes
-        for action, code, sensor, values in notes:
+        for action, code, owner, values in notes:
+            sensor = self.estimator.imu.name if owner == "imu" else owner
             is_retold = action == "announce" and self._is_retold((code, sensor), event.stamp_ns)
             if (action, code, sensor) in event.said:
                 continue
@@ -187,9 +187,10 @@ class History:
             if action == "clear":
                 self._ledger.clear(code, sensor)
             elif not is_retold:
-                getattr(self._ledger, action)(finding(code, sensor, event.stamp_ns, *values))
+                found = self._context.finding(code, sensor, event.stamp_ns, *values)
+                getattr(self._ledger, action)(found)
                 self._standing.add((code.partition("/")[0], sensor))
-            if code == "gave_way":
+            if code.startswith("gave_way"):
                 self._on_jump()
         notes.clear()
 

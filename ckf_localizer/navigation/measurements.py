@@ -3,19 +3,35 @@
 from __future__ import annotations
 
 from .frames.mountings import StaticTransform
+from .sensors.barometer import Pressure
 from .sensors.gnss.fix import Fix
 from .sensors.gnss.heading import Heading
 from .sensors.gnss.velocity import GnssVelocity
 from .sensors.imu.intake import ImuSample
 from .sensors.initial_pose import InitialPose
-from .sensors.kinds import KINDS
+from .sensors.kinds import USUAL
+from .sensors.magnetometer.compass import MagneticField
+from .sensors.odometry import OdometryPose
+from .sensors.pose import MapPose
 from .sensors.sensor import Reading
+from .sensors.twist import Twist
 from .sensors.wheel import WheelSpeed
 
-Aiding = Fix | GnssVelocity | Heading | WheelSpeed | Reading
+Aiding = (
+    Fix
+    | GnssVelocity
+    | Heading
+    | WheelSpeed
+    | Pressure
+    | MagneticField
+    | OdometryPose
+    | MapPose
+    | Twist
+    | Reading
+)
 Measurement = Aiding | ImuSample
 Input = Measurement | InitialPose | StaticTransform
-SENSORS = tuple(KINDS)  # the usual sensor of each kind bears the kind's name
+SENSORS = tuple(USUAL)  # the usual sensor of each kind bears the kind's name
 
 
 def sensor_of(item: Measurement) -> str:

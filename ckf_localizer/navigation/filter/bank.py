@@ -119,6 +119,22 @@ class Bank:
         self.aligned = False
         self.tend_yaws()
 
+    def favour_yaw(self, yaw_rad: float, sigma_rad: float, odds: float) -> None:
+        """One more hypothesis, at these log odds on the one nearest to it."""
+        favoured = min(self.members, key=lambda member: abs(wrap(member.yaw - yaw_rad))).copy()
+        favoured.log_weight += odds
+        favoured.change(shifts={YAW: wrap(yaw_rad - favoured.yaw)})
+        favoured.reshape(YAW, 0.0, min(sigma_rad, favoured.sigma(YAW)))
+        self.members.append(favoured)
+        self.normalise()
+
+    def withdraw_favour(self, odds: float) -> None:
+        """The leader loses them, but no more than its lead."""
+        if len(self.members) > 1:
+            second = max(member.log_weight for member in self.members[1:])
+            self.members[0].log_weight = max(self.members[0].log_weight - odds, second)
+            self.normalise()
+
     def set_states(self, first: int, values: Numbers, sigma: float) -> None:
         """Forget some states, and take these values. Done as a step, so the smoother follows."""
         for member in self.members:

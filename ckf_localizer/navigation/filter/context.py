@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from statistics import NormalDist
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..frames.mountings import Mountings
 from ..frames.rotations import Numbers
 from ..frames.site import Site
-from ..health.ledger import Ledger
+from ..health.findings import finding
+from ..health.ledger import Finding, Ledger
 from ..settings.general import GeneralSettings
 from ..settings.setup import Setup
 from .core import MOST_VALUES, ImuBuffer
@@ -36,6 +38,11 @@ class Context:
         self.mountings = Mountings(settings.base_frame, setups, ledger)
         self.keep_innovations, self.keep_trail = keep_innovations, keep_trail
         self.imu = ImuBuffer()
+        self.starts_adrift = all(  # no fix will ever place the map
+            setup.topic == "none"
+            for setup in setups.values()
+            if setup.kind.measurement.sensor == "fix"
+        )
         self.site = Site()  # of the fix that arrived last
         # Findings of the estimator, which may be rewound: the history passes each on once.
         self.notes: list[Note] = []
@@ -45,6 +52,21 @@ class Context:
         self.settings, self.setups = settings, setups
         self.vehicle = VEHICLES[settings.vehicle]
         self.gates = chi_square_quantiles(settings.gate_probability)
+
+    @property
+    def imu_settings(self) -> Mapping[str, Any]:
+        """Of the IMU in use."""
+        return self.setups[self.mountings.imu].values
+
+    def finding(self, code: str, sensor: str, stamp_ns: int, *values: object) -> Finding:
+        """Said of a standby IMU, it names that one and its parameters."""
+        found = finding(code, sensor, stamp_ns, *values)
+        if sensor in ("", "imu") or self.setups[sensor].values["kind"] != "imu":
+            return found
+        remedy = found.remedy
+        for key in self.setups[sensor].values:
+            remedy = remedy.replace(f"imu.{key}", f"{sensor}.{key}")
+        return replace(found, message=f"{sensor}: {found.message}", remedy=remedy)
 
     def report(self, code: str, sensor: str, *values: object) -> None:
         self.notes.append(("report", code, sensor, values))

@@ -64,10 +64,15 @@ class Course(Rewindable):
             if not wheel_mps and speed_mps < vehicle.reverse_mps:
                 self.variance += REVERSING_SHARE * math.pi**2
 
-    def view(self, stamp_ns: int, doubt_m: Vector = rotations.ZERO) -> View:
+    def view(
+        self, stamp_ns: int, doubt_m: Vector = rotations.ZERO, yaw_radps: float | None = None
+    ) -> View:
         """For `mixed_estimate`. Roll and pitch are not known, and given as level."""
         yaw_rad, variance = self.yaw_rad, self.variance
-        if self.known and (aged := self._aged_sigma_rad(self.known, stamp_ns) ** 2) < variance:
+        if self.known and yaw_radps is not None:  # a measured turn has carried it along
+            yaw_rad = self.known[1] + yaw_radps * (stamp_ns - self.known[0]) * 1e-9
+            variance = self.known[2] ** 2
+        elif self.known and (aged := self._aged_sigma_rad(self.known, stamp_ns) ** 2) < variance:
             yaw_rad, variance = self.known[1], aged
         tilt_sigma_rad = 0.15 if self.context.vehicle.wheeled else 0.4
         rate_variance = 0.01 if self.context.vehicle.wheeled else UNSEEN_TURN_RADPS**2
@@ -79,6 +84,7 @@ class Course(Rewindable):
             yaw_variance=variance,
             rate_variance=rate_variance,
             doubt_m=doubt_m,
+            yaw_radps=yaw_radps,
         )
 
     def in_map(self, lever_base_m: Vector, stamp_ns: int) -> tuple[Triple, float]:

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
+from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
 from .bank import Bank
 from .context import Rewindable
-from .core import POSITION, SKEW, TURN_RATE, VELOCITY, Filter
+from .core import POSITION, SKEW, TURN_RATE, VELOCITY, YAW, Filter, Move
 from .course import Course
 from .models import Models
+from .reckoning import Reckoning
 
 
 class Hypotheses(Rewindable):
@@ -27,8 +31,12 @@ class Hypotheses(Rewindable):
         self.retired: tuple[Filter, ...] = ()  # earlier driven filters, for the smoother
         # What one sensor has found out, for the others:
         self.course = Course(models.context)
+        self.reckoning = Reckoning(models.context)
         self.fix_period_s = 1.0
         self.fixed_until_ns = 0  # after this, the fixes count as absent
+        self.posed_until_ns = 0  # likewise, the poses in the map
+        self.speed_ns = 0  # when a sensor of speed was last fused
+        self.yaw_is_vouched = False  # a compass that is known to be calibrated chose the leader
         self.fixed_by = ""  # the receiver whose fix was fused last
         # The last fix, fused or not: its stamp, or 0 among multipath; x + y·j; and its sigma.
         self.calm_fix = 0, 0j, 0.0
@@ -49,7 +57,7 @@ class Hypotheses(Rewindable):
         other.kinematic = self.kinematic.copy()
         other.driven = self.driven and self.driven.copy()
         other.rivals = {name: bank.copy() for name, bank in self.rivals.items()}
-        other.course = self.course.copy()
+        other.course, other.reckoning = self.course.copy(), self.reckoning.copy()
         other.regroup()
         return other
 
@@ -88,8 +96,11 @@ class Hypotheses(Rewindable):
 
     def note_fix(self, receiver: str, stamp_ns: int, period_s: float) -> None:
         """Of a fused one. The wait allows for the latency of the fixes, which is not known here."""
-        until_ns = stamp_ns + round(max(3.0, 3 * period_s) * 1e9)
-        self.fixed_until_ns, self.fixed_by = max(self.fixed_until_ns, until_ns), receiver
+        self.fixed_until_ns = max(self.fixed_until_ns, stamp_ns + _wait_ns(period_s))
+        self.fixed_by = receiver
+
+    def note_pose(self, stamp_ns: int, period_s: float) -> None:
+        self.posed_until_ns = max(self.posed_until_ns, stamp_ns + _wait_ns(period_s))
 
     def is_borne_out(self, except_by: str, stamp_ns: int) -> bool:
         """Whether another receiver's fixes are being fused."""
@@ -97,6 +108,59 @@ class Hypotheses(Rewindable):
 
     def lacks_fixes(self, stamp_ns: int) -> bool:
         return stamp_ns > self.fixed_until_ns
+
+    def lacks_position(self, stamp_ns: int) -> bool:
+        return stamp_ns > self.fixed_until_ns and stamp_ns > self.posed_until_ns
+
+    @property
+    def placed_until_ns(self) -> int:
+        return max(self.fixed_until_ns, self.posed_until_ns)
+
+    @property
+    def is_adrift(self) -> bool:
+        """No fix or pose has ever been fused, so the map is only where it started."""
+        return not (self.fixed_until_ns or self.posed_until_ns)
+
+    def knows_speed(self, stamp_ns: int) -> bool:
+        return not self.is_adrift or stamp_ns - self.speed_ns < 10**9
+
+    def is_reckoning(self, stamp_ns: int) -> bool:
+        """Whether the output's yaw is carried by a measured turn, for want of an IMU."""
+        return self.active[0] is self.kinematic and self.reckoning.is_turning(stamp_ns)
+
+    def test_reckoned(self, sensor: str, velocity_base_mps: Numbers, sigma_mps: float) -> float:
+        """As `Bank.test`, of a sensor's level velocity in the kinematic bank."""
+        self.reckoning.keep_up(self.kinematic, self.course, self.is_adrift)
+        return self.reckoning.test(self.kinematic, sensor, velocity_base_mps, sigma_mps)
+
+    def turn_to(self, stamp_ns: int, yaw_rad: float, sigma_rad: float, with_velocity: bool) -> None:
+        """Forget yaw, and take this one. A velocity that no fix has shown turns with it."""
+        driven = self.driven
+        ours_rad = driven.members[0].yaw if driven else self.course.view(stamp_ns).yaw
+        if with_velocity:
+            turn_rad = rotations.wrap(yaw_rad - ours_rad)
+            along, across, x, y = math.cos(turn_rad) - 1, math.sin(turn_rad), VELOCITY, VELOCITY + 1
+            moves = Move(x, x, along), Move(x, y, -across), Move(y, x, across), Move(y, y, along)
+            for bank in self.banks:
+                for member in bank.members:
+                    member.change(moves=moves, shifts={YAW: turn_rad} if member.has(YAW) else None)
+        self.course.tell(stamp_ns, yaw_rad, sigma_rad)
+        if self.kinematic.members[0].has(self.reckoning.first):
+            self.reckoning.set_yaw(self.kinematic, (yaw_rad, sigma_rad))
+        if driven:
+            driven.set_yaw(yaw_rad, sigma_rad)
+
+    def move_to(self, stamp_ns: int, base_m: Numbers, sigma_m: float) -> None:
+        """Forget the position, and take this one of base_link."""
+        mountings = self.models.context.mountings
+        for bank in self.banks:
+            if bank is self.kinematic:
+                lever_m, lever_sigma_m = self.course.in_map(mountings.antenna_to_base_m, stamp_ns)
+            else:
+                lever_m = rotations.rotate(bank.members[0].attitude_xyzw, mountings.imu_to_base_m)
+                lever_sigma_m = math.hypot(*lever_m[:2]) * min(bank.yaw_sigma(), 1.5)
+            place_m = tuple(each - lever_m[k] for k, each in enumerate(base_m))
+            bank.set_states(POSITION, place_m, math.hypot(sigma_m, lever_sigma_m))
 
     def retune(self, models: Models) -> None:
         self.models = models
@@ -107,7 +171,7 @@ class Hypotheses(Rewindable):
     def replace_driven(self, bank: Bank | None) -> None:
         if self.driven and self.models.context.keep_trail:
             self.retired = (*self.retired, self.driven.members[0])
-        self.driven, self.rivals = bank, {}
+        self.driven, self.rivals, self.yaw_is_vouched = bank, {}, False
         self.imu_is_trusted, self.imu_is_proven, self.yaw_bias_is_constrained = True, False, False
         self.regroup()
 
@@ -127,3 +191,7 @@ class Hypotheses(Rewindable):
             means = [known.mean(first + k) + skew_s * known.mean(VELOCITY + k) for k in range(3)]
             kinematic.set_states(first, tuple(means), sigma)
         kinematic.set_states(TURN_RATE, (known.mean(TURN_RATE),), 0.1)
+
+
+def _wait_ns(period_s: float) -> int:
+    return round(max(3.0, 3 * period_s) * 1e9)

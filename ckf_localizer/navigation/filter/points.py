@@ -132,7 +132,7 @@ def states_of(member: Filter) -> Array:
 
 
 def _matrix(xyzw: Vector) -> Array:
-    return np.array([rotations.rotate(xyzw, axis) for axis in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]).T
+    return np.array(rotations.matrix(xyzw))
 
 
 def _turns(vectors_rad: Array) -> Array:

@@ -52,7 +52,9 @@ class Mountings:
         self._rivals: dict[str, int] = {}  # messages in a row from another place
         self.missing_since_ns: dict[str, int | None] = {}
         self.offered: Quaternion | None = None  # a rotation of the IMU that the motion has shown
-        self._learned: dict[Quaternion, Quaternion] = {}  # the one in use, by the one given
+        self._learned: dict[str, tuple[Quaternion, Quaternion]] = {}  # as given, and as in use
+        self.imu = "imu"  # the one in use
+        self.guessed: set[str] = set()  # sensors whose frame is not in TF
         self.adoptions = 0
         self.mounts = {sensor: Mount() for sensor in setups}
         self._resolve()
@@ -74,21 +76,37 @@ class Mountings:
         self._ledger.report(finding("bad_transform", "", 0, parent, child, problem))
         return False
 
+    def share_transforms(self, other: Mountings) -> None:
+        """Start from the static transforms that the other has."""
+        self._parents = dict(other._parents)
+
+    @property
+    def imu_rotation(self) -> Quaternion:
+        return self.mounts[self.imu].rotation
+
+    def follow_imu(self, name: str) -> None:
+        self.imu, self.offered = name, None
+        self._resolve()
+
     def offer(self, imu_rotation: Quaternion) -> None:
         self.offered = imu_rotation
 
     def adopt_offered(self) -> Quaternion:
         """Returns the turn from the old base axes to the new. A new transform overrules it."""
         assert self.offered
-        new, old, self.offered = self.offered, self.mounts["imu"].rotation, None
-        self._learned = {}
-        self._learned = {self._mount("imu", self.frames.get("imu", ""))[0].rotation: new}
+        new, old, self.offered = self.offered, self.imu_rotation, None
+        self._learned[self.imu] = (
+            self._given(self.imu, self.frames.get(self.imu, ""))[0].rotation,
+            new,
+        )
         self.adoptions += 1
         self._resolve()
         return rotations.compose(new, rotations.inverse(old))
 
     def from_imu_m(self, sensor: str) -> Triple:
-        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["imu"].translation_m)
+        return rotations.minus(
+            self.mounts[sensor].translation_m, self.mounts[self.imu].translation_m
+        )
 
     def from_antenna_m(self, sensor: str) -> Triple:
         return rotations.minus(self.mounts[sensor].translation_m, self.mounts["fix"].translation_m)
@@ -131,22 +149,29 @@ class Mountings:
         before, self.mounts = self.mounts, {}
         for sensor in before:
             self.mounts[sensor], is_known = self._mount(sensor, self.frames.get(sensor, ""))
-            if is_known:
+            (self.guessed.discard if is_known else self.guessed.add)(sensor)
+            if is_known or not self._setups[sensor].kind.needs_mounting:
                 self.missing_since_ns.pop(sensor, None)
                 self._ledger.clear("missing_frame", sensor)
             else:
                 self.missing_since_ns.setdefault(sensor, None)
-        imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
+        imu_m, antenna_m = self.mounts[self.imu].translation_m, self.mounts["fix"].translation_m
         self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
         self.imu_to_base_m = rotations.minus(ZERO, imu_m)
         self.antenna_to_base_m = rotations.minus(ZERO, antenna_m)
         return not (
-            before["imu"].is_near(self.mounts["imu"])
+            before[self.imu].is_near(self.mounts[self.imu])
             and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
         )
 
     def _mount(self, sensor: str, frame_id: str) -> tuple[Mount, bool]:
         """The sensor's pose, and whether that is more than a guess."""
+        mount, is_known = self._given(sensor, frame_id)
+        if sensor in self._learned and self._learned[sensor][0] == mount.rotation:
+            return mount._replace(rotation=self._learned[sensor][1]), True
+        return mount, is_known
+
+    def _given(self, sensor: str, frame_id: str) -> tuple[Mount, bool]:
         given = self._setups[sensor].values
         found = self._in_base(frame_id.lstrip("/"))
         translation_m, rotation = found or Mount()
@@ -155,8 +180,6 @@ class Mountings:
             translation_m = (lever_m[0], lever_m[1], lever_m[2])
         if rpy_deg:
             rotation = rotations.from_rpy(*map(math.radians, rpy_deg))
-        if sensor == "imu" and rotation in self._learned:
-            return Mount(translation_m, self._learned[rotation]), True
         is_given = bool(given[self._decisive_key(sensor)])
         return Mount(translation_m, rotation), is_given or found is not None
 

@@ -65,6 +65,36 @@ def yaw_of(q: Vector) -> float:
     return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
 
 
+def yaw_between(to: Vector, start: Vector) -> float:
+    """The turn about the vertical from one attitude to another; sound at any pitch."""
+    _, _, z, w = compose(to, inverse(start))
+    return wrap(2 * math.atan2(z, w))
+
+
+def from_vector(x_rad: float, y_rad: float, z_rad: float) -> Quaternion:
+    """From a rotation vector."""
+    angle = math.hypot(x_rad, y_rad, z_rad)
+    factor = math.sin(angle / 2) / angle if angle else 0.5
+    return x_rad * factor, y_rad * factor, z_rad * factor, math.cos(angle / 2)
+
+
+def vector_of(q: Vector) -> Triple:
+    """The rotation vector, the short way round."""
+    sine = math.hypot(*q[:3])
+    factor = math.copysign(2 * math.atan2(sine, abs(q[3])) / sine, q[3]) if sine else 0.0
+    return q[0] * factor, q[1] * factor, q[2] * factor
+
+
+def matrix(q: Vector) -> tuple[Triple, Triple, Triple]:
+    """By rows."""
+    back = inverse(q)
+    return (
+        rotate(back, (1.0, 0.0, 0.0)),
+        rotate(back, (0.0, 1.0, 0.0)),
+        rotate(back, (0.0, 0.0, 1.0)),
+    )
+
+
 def tilt_of(up_base: Vector) -> tuple[float, float]:
     """The roll and pitch at which this direction is up."""
     x, y, z = up_base

@@ -18,6 +18,7 @@ class Site:
     grid_scale: float = 1.0
     convergence_rad: float = 0.0
     earth_rate_map: Triple = (0.0, 0.0, 0.0)
+    place: Triple | None = None  # latitude and longitude in degrees, and height
 
 
 def site_at(frame: MapFrame, latitude_deg: float, longitude_deg: float, height_m: float) -> Site:
@@ -27,4 +28,5 @@ def site_at(frame: MapFrame, latitude_deg: float, longitude_deg: float, height_m
     axis_enu = (0, math.cos(latitude_rad), math.sin(latitude_rad))
     x, y, z = rotations.rotate(rotations.from_yaw(convergence_rad), axis_enu)
     rate = EARTH_RATE_RADPS
-    return Site(gravity_mps2, scale, convergence_rad, (rate * x, rate * y, rate * z))
+    place = latitude_deg, longitude_deg, height_m
+    return Site(gravity_mps2, scale, convergence_rad, (rate * x, rate * y, rate * z), place)

@@ -12,10 +12,13 @@ CATALOGUE: dict[str, tuple[str, str, str]] = {
     # Start and restart
     "reset": ("warning", "The filter starts again: {0}.", ""),
     "realigned": ("warning",
-        "Attitude is found anew, because {0}. Position goes on from the fixes.", ""),
+        "Attitude is found anew, because {0}. Position goes on from the other sensors.", ""),
     "dead_reckoning": ("warning",
         "No fix has been fused for {0:.0f} s: dead reckoning, and the covariance grows.",
         "If the sky is clear, check the receiver and the counts of refused fixes."),
+    "dead_reckoning/pose": ("warning",
+        "No pose in the map has been fused for {0:.0f} s: dead reckoning, and the covariance "
+        "grows.", "Check the node that gives them, and the counts of refused ones."),
 
     # Time
     "clock_offset": ("warning",

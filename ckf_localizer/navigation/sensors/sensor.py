@@ -12,7 +12,7 @@ import numpy as np
 
 from ..filter.bank import Bank
 from ..filter.context import Context, Rewindable
-from ..filter.core import MOST_VALUES, Filter
+from ..filter.core import MOST_VALUES, Filter, Model
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..filter.points import NoAttitude, Points, Prediction
@@ -23,11 +23,15 @@ from ..health.ledger import FUSED, Innovation
 from ..settings.declaration import Parameter
 from .events import Event
 from .gate import Gate, Verdict
+from .initial_pose import PoseEvent
 
 INDEPENDENT_S = 0.1  # readings closer together than this share their errors
+TAIL = 3.0  # squared sigmas for each value, beyond which `soften` acts
 DISTRUST_NS = 20 * 10**9
 RETURNING = 4.0  # on the squared distance: a steady error must not creep in as our variance grows
 UNUSABLE_NS = 10 * 10**9
+TEN_HZ_S = 0.075  # as `least_period_s`, it lets every message of a 10 Hz sensor through
+STANDBY = "standby"  # the outcome of a sound measurement that is not needed at present
 S = TypeVar("S", bound="Sensor")
 
 
@@ -73,12 +77,18 @@ class Sensor(Rewindable):
     measurement: ClassVar[type] = Reading
     usual_parameters: ClassVar[Mapping[str, str]] = {}  # by key, of a built-in kind's usual sensor
     is_directional: ClassVar[bool] = False  # its axes matter more than its place
+    needs_mounting: ClassVar[bool] = True  # a frame that is not in TF is worth a finding
+    is_relative: ClassVar[bool] = False  # it needs no map
+    gives_position: ClassVar[bool] = False  # without one that does, it is dead reckoning
+    measures_motion: ClassVar[bool] = False  # enough for dead reckoning
+    least_period_s: ClassVar[float] = 0.0  # messages that come faster are thinned
     remedy: ClassVar[str] = "Check its model, its mounting and {delay}."  # if it keeps disagreeing
 
     def __init__(self, name: str, context: Context) -> None:
         self.name, self.context, self.gate = name, context, Gate(context)
         self.dropped_until_ns = 0
         self._unusable_since_ns: int | None = None
+        self._admitted_ns = 0
 
     @staticmethod
     def convert(message: Any) -> Reading:
@@ -100,13 +110,17 @@ class Sensor(Rewindable):
 
     def admit(self, item: Any, stamp_ns: int) -> Event | str:
         """`screen`, and a finding where nothing gets through it."""
+        if 0 < stamp_ns - self._admitted_ns < self.least_period_s * 1e9:
+            return "thinned"
         event, ledger = self.screen(item, stamp_ns), self.context.ledger
         if isinstance(event, str):
             if self._unusable_since_ns is None:
                 self._unusable_since_ns = stamp_ns
             if abs(stamp_ns - self._unusable_since_ns) > UNUSABLE_NS:
                 ledger.report(finding("unusable", self.name, stamp_ns, UNUSABLE_NS / 1e9))
-        elif self._unusable_since_ns is not None:
+            return event
+        self._admitted_ns = stamp_ns
+        if self._unusable_since_ns is not None:
             self._unusable_since_ns = None
             ledger.clear("unusable", self.name)
         return event
@@ -152,6 +166,10 @@ class Sensor(Rewindable):
             hypotheses.models.tend(prediction.bank)
         return FUSED
 
+    def start(self, event: Any) -> PoseEvent:
+        """Where a filter may start, for a kind that `gives_position`."""
+        raise NotImplementedError
+
     def state(self, name: str) -> int:
         """Where one of its states begins in the state vector."""
         return self.context.layout.first(self.name, name)
@@ -195,6 +213,21 @@ class Sensor(Rewindable):
                 leader.residual_variance, distance / context.gates[size], leader.log_likelihood,
             )  # fmt: skip
         return verdict
+
+    def soften(self, bank: Bank, model: Model, values: Numbers, sigmas: Numbers) -> float:
+        """`Bank.test` for an error with heavy tails: a far miss is readied to count for less."""
+        distance = bank.test(model, values, sigmas)
+        if TAIL * len(values) < distance < math.inf:
+            wider = math.sqrt(distance / (TAIL * len(values)))
+            leader = bank.members[0]
+            ours = (
+                max(v - s * s, 0.0) for v, s in zip(leader.residual_variance, sigmas, strict=True)
+            )
+            wide = (
+                math.sqrt(wider**2 * (s * s + v) - v) for s, v in zip(sigmas, ours, strict=True)
+            )
+            bank.test(model, values, tuple(wide))
+        return distance
 
     def drop(self, event: Event, miss: str) -> None:
         self.dropped_until_ns = event.stamp_ns + DISTRUST_NS

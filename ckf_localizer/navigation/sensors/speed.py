@@ -6,7 +6,7 @@ import math
 
 from ..filter.bank import Bank
 from ..filter.context import Context
-from ..filter.core import Filter
+from ..filter.core import VELOCITY, Filter
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..frames import rotations
@@ -15,14 +15,15 @@ from ..health.ledger import FUSED
 from .delays import LearnedDelay
 from .events import Event
 from .gate import Verdict
+from .hold import Hold
 from .sensor import Sensor
 
 MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
+MOST_RATE_RADPS = 40.0
 UNTOLD_DELAY_S = 0.3  # a speed may lag by this much without anyone having said so
 LAG_LEFT_S = 0.075  # what a state for the delay leaves of that: a sensor smooths, too
 MOST_LAG_MPS = 2.0  # a greater step than any braking gives in that time is the sensor's own
 READMISSION_NS, RELAPSE, MOST_DROPS = 5 * 10**9, 3, 4  # each drop multiplies the time by RELAPSE
-FIRST_HOLD_S = 1.0
 SCATTER_TIME_S = 2.0
 LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
 LEAST_ACCEL_MPS2 = 0.02  # what errors of tilt and bias leave
@@ -33,6 +34,8 @@ MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
 class SpeedSensor(Sensor):
     """A sensor that measures motion can drag the filter along, so the fixes keep it in check."""
 
+    is_forward_only = False
+
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self.last: tuple[int, Numbers] | None = None
@@ -42,19 +45,21 @@ class SpeedSensor(Sensor):
         self.delay = LearnedDelay()
         self.scatter_m2 = 0.0  # of its innovations from one to the next, in (m/s)²
         self.drops = 0
-        self.held: tuple[int, Numbers] = (0, ())  # a reading, and since when it has been repeated
-        self.longest_hold_s = 0.0  # that it has come out of
+        self.has_led = False
+        self.hold = Hold()
 
     def is_stuck(self, stamp_ns: int, values: Numbers) -> bool:
-        """A coarse sensor repeats itself too, but not for much longer than it has before."""
-        since_ns, held = self.held
-        held_s = (stamp_ns - since_ns) * 1e-9
-        if values == held:
-            return held_s > FIRST_HOLD_S + 2 * self.longest_hold_s
-        if any(held) and held_s < 5 and not self.gate.refused_since_ns:
-            self.longest_hold_s = max(self.longest_hold_s, held_s - self.gate.period_s)
-        self.held = stamp_ns, values
-        return False
+        self.hold = self.hold.followed(stamp_ns, values, self.gate)
+        return self.hold.is_stuck(stamp_ns)
+
+    def lead(self, hypotheses: Hypotheses, stamp_ns: int, speed_mps: float) -> None:
+        """Where nothing else has shown the speed, the filter's own is a guess: free it."""
+        if not self.has_led and not hypotheses.knows_speed(stamp_ns):
+            sigma_mps = speed_mps + hypotheses.active[0].members[0].speed[0]
+            for bank in hypotheses.active:
+                bank.change(noises=[{VELOCITY + k: sigma_mps} for k in range(3)])
+            self.gate.start_afresh(stamp_ns)
+        self.has_led = True
 
     def drop(self, event: Event, miss: str) -> None:
         self.drops = min(self.drops + (not self.dropped_until_ns), MOST_DROPS)
@@ -93,7 +98,9 @@ class SpeedSensor(Sensor):
         if in_own_axes:  # which have turned meanwhile
             now = leader.velocity_base
             then = rotations.rotate(rotations.inverse(turn), rotations.minus(now, gained))
-            gained = (now[0] - then[0], 0.0, 0.0)
+            gained = rotations.minus(now, then)
+            if self.is_forward_only:
+                gained = (gained[0], 0.0, 0.0)
         noise_m2 = self.context.imu.noise(leader.stamp_ns)[1] ** 2 * span_s
         noise_m2 += (LEAST_ACCEL_MPS2 * span_s) ** 2
         share = max(1 - 9 * noise_m2 / max(math.hypot(*gained) ** 2, 1e-12), 0.0) / span_s
@@ -114,9 +121,10 @@ class SpeedSensor(Sensor):
     ) -> str:  # fmt: skip
         """A dropped sensor returns by agreeing where that `is_telling`.
 
-        Any sensor agrees at rest, and in dead reckoning.
+        Any sensor agrees at rest, and in dead reckoning; but some vehicles never know more.
         """
-        is_telling = is_telling and not (is_stuck or hypotheses.lacks_fixes(event.stamp_ns))
+        has_witness = hypotheses.is_adrift or not hypotheses.lacks_position(event.stamp_ns)
+        is_telling = is_telling and has_witness and not is_stuck
         if self.dropped_until_ns and (self.gate.refused_since_ns or not is_telling):
             wait_ns = READMISSION_NS * RELAPSE ** (self.drops - 1)
             self.dropped_until_ns = max(self.dropped_until_ns, event.stamp_ns + wait_ns)
@@ -125,11 +133,16 @@ class SpeedSensor(Sensor):
         if verdict is Verdict.PASS:
             for bank in banks:
                 bank.fuse(weight=float(not bank.aligned))  # the fixes alone choose the noise level
+            hypotheses.speed_ns = event.stamp_ns
             leader, delay = banks[0].members[0], self.state("delay")
             self.delay = self.delay.followed(
                 self, event.stamp_ns, leader.mean(delay), leader.sigma(delay)
             )
             return FUSED
-        if verdict is Verdict.OVERDUE:
+        if verdict is Verdict.OVERDUE and not (is_stuck or hypotheses.knows_speed(event.stamp_ns)):
+            miss = f"{math.hypot(*banks[0].members[0].residual):.1f} m/s"
+            self.context.announce("gave_way", self.name, "the velocity", miss)
+            self.has_led = False
+        elif verdict is Verdict.OVERDUE:
             self.drop(event, f"{math.hypot(*banks[0].members[0].residual):.1f} m/s")
         return self.refusal(event)

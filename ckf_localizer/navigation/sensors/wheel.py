@@ -2,7 +2,8 @@
 
 v is the IMU's velocity, C turns base axes into map axes, ω is the rate and l the lever arm from
 the IMU. M is the small turn to the direction of travel, and s the wheels' scale error. δ is their
-untold delay (s) and a the acceleration. Without an attitude, z is the speed along the course.
+untold delay (s) and a the acceleration. Without an attitude, z is the speed along the course;
+or, given the wheels' yaw rate, the velocity of `filter.reckoning`.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from ..filter.bank import Bank, states_model
 from ..filter.core import POSITION, VELOCITY, Model, Quantity
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
+from ..filter.reckoning import TurnError
 from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
 from ..health.ledger import FUSED
@@ -26,12 +28,14 @@ from .speed import (
     DELAY,
     LAG_LEFT_S,
     LEAST_SIGMA_MPS,
+    MOST_RATE_RADPS,
     MOST_SPEED_MPS,
     USELESS_SIGMA_MPS,
     SpeedSensor,
 )
 
 DEAD_BAND_MPS = 0.5  # at most
+WHEEL_TURN = TurnError(walk=0.005, share=0.1)  # wheels slip in a turn
 FAR_M, FAR_SIGMAS = 10.0, 8.0  # further than multipath carries a track
 
 
@@ -45,6 +49,7 @@ class WheelSpeed:
     variance: float = 0.0  # (m/s)²; 0 if unknown
     frame_id: str = ""
     sensor_name: str = ""  # of a named sensor; empty for the usual one
+    yaw_rate_radps: float = math.nan  # about the frame's z; used only where there is no IMU
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +71,7 @@ class WheelEvent(Event):
     forward_mps: float
     sigma_mps: float
     lever_base_m: Triple  # from the IMU
+    yaw_rate_radps: float | None
 
 
 class Wheel(SpeedSensor):
@@ -77,13 +83,16 @@ class Wheel(SpeedSensor):
     }
     states = (State("scale", "1", sigma=0.03, walk=3e-4), DELAY)
     remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
+    is_forward_only = is_relative = measures_motion = True
+    has_steered = False  # a driver without a yaw rate sends zeros
     has_turned = False  # until then, zeros prove nothing
     least_mps = math.inf
     stop: tuple[int, Numbers] | None = None  # when and where they began to read zero
 
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
         mountings = self.context.mountings
-        ahead = rotations.rotate(mountings.mounts[self.name].rotation, (1, 0, 0))[0]
+        rotation = mountings.mounts[self.name].rotation
+        ahead = rotations.rotate(rotation, (1, 0, 0))[0]
         if not (abs(item.forward_mps) < MOST_SPEED_MPS and abs(ahead) > 0.9):
             return "invalid"
         if item.variance > 0:
@@ -93,9 +102,13 @@ class Wheel(SpeedSensor):
         if sigma_mps >= USELESS_SIGMA_MPS:
             return "huge_covariance"
         forward_mps = math.copysign(1, ahead) * item.forward_mps
+        rate_radps = rotations.rotate(rotation, (0, 0, item.yaw_rate_radps))[2]
+        has_rate = abs(rate_radps) < MOST_RATE_RADPS
+        self.has_steered |= has_rate and rate_radps != 0
         return WheelEvent(
-            self.name, stamp_ns, forward_mps, sigma_mps, mountings.from_imu_m(self.name)
-        )
+            self.name, stamp_ns, forward_mps, sigma_mps, mountings.from_imu_m(self.name),
+            rate_radps if has_rate and (self.has_steered or self.context.starts_adrift) else None,
+        )  # fmt: skip
 
     def fuse(self, hypotheses: Hypotheses, event: WheelEvent) -> str:
         forward_mps, stamp_ns = event.forward_mps, event.stamp_ns
@@ -111,13 +124,20 @@ class Wheel(SpeedSensor):
         if not (self.dropped_until_ns or is_stuck):
             hypotheses.forward_mps, hypotheses.forward_ns = forward_mps, stamp_ns
             hypotheses.moving_ns = stamp_ns if is_moving else hypotheses.moving_ns
-        banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
-        if not banks or banks[0] is not hypotheses.active[0]:
-            return "no_direction"
+        self.lead(hypotheses, stamp_ns, abs(forward_mps))
         # Below the least that they have read, many wheels read zero.
         dead_mps = 0.0 if forward_mps or not self.has_turned else min(self.least_mps, DEAD_BAND_MPS)
         slip_mps = self.context.vehicle.wheel_slip * forward_mps
         sigma_mps = math.hypot(event.sigma_mps, slip_mps, dead_mps)
+        if event.yaw_rate_radps is not None and not self.dropped_until_ns:
+            hypotheses.reckoning.turn(self.name, stamp_ns, event.yaw_rate_radps, WHEEL_TURN)
+        if hypotheses.is_reckoning(stamp_ns):
+            return self._reckon(
+                hypotheses, event, doubt * math.hypot(sigma_mps, lag_mps), is_moving
+            )
+        banks = [bank for bank in hypotheses.active if self._suits(hypotheses, bank, forward_mps)]
+        if not banks or banks[0] is not hypotheses.active[0]:
+            return "no_direction"
         distances = [
             self._test(hypotheses, bank, event, sigma_mps, lag_mps, doubt) for bank in banks
         ]
@@ -130,6 +150,21 @@ class Wheel(SpeedSensor):
         return self.conclude(
             hypotheses, event, verdict, banks, is_telling=is_moving, is_stuck=is_stuck,
         )  # fmt: skip
+
+    def _reckon(
+        self, hypotheses: Hypotheses, event: WheelEvent, sigma_mps: float, is_moving: bool
+    ) -> str:
+        """Without an IMU. A steady speed is no fault here: nothing could tell."""
+        bank, velocity_mps = hypotheses.kinematic, (event.forward_mps, 0.0)
+        self.add_states(bank)
+        distance = hypotheses.test_reckoned(self.name, velocity_mps, sigma_mps)
+        verdict = self.judge(event, bank, distance, velocity_mps)
+        self.has_turned |= is_moving and verdict is Verdict.PASS
+        if verdict is Verdict.PASS and not (self.has_turned or hypotheses.is_adrift):
+            return FUSED  # the twist may just be empty
+        return self.conclude(
+            hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=False
+        )
 
     def _has_travelled(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
         """While they read zero. Each single zero may pass where the speed is unsure."""

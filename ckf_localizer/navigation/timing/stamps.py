@@ -7,6 +7,7 @@ from dataclasses import dataclass
 SECOND_NS = 10**9
 LATENCY_LIMIT_NS = 2_550_000_000  # 2.5 s and some jitter; a steady lag beyond it is an offset
 JITTER_NS = 250_000_000  # what a coarse /clock or a busy host does to arrival times
+BLIND_GAP_NS = 30 * SECOND_NS
 CONFIRMING = 3  # messages that must agree before a new timing is believed
 
 
@@ -45,7 +46,7 @@ class Stream:
     """Stamps are as sent. An arrival time that equals the stamp is taken to say nothing."""
 
     sensor: str
-    blind_gap_ns: int  # the longest gap that is believed on the word of one stamp alone
+    is_imu: bool  # the one in use
     stamp_ns: int = 0  # of the newest message that was believed; 0 before the first
     arrival_ns: int = 0
     period_ns: int = 0
@@ -55,6 +56,11 @@ class Stream:
     zeros: int = 0  # in a row
     run: Run | None = None
     doubt: Doubt | None = None
+
+    @property
+    def blind_gap_ns(self) -> int:
+        """The longest gap that is believed on the word of one stamp alone."""
+        return LATENCY_LIMIT_NS if self.is_imu else BLIND_GAP_NS
 
     @property
     def slack_ns(self) -> int:
@@ -95,7 +101,7 @@ class Stream:
         least_ns, most_ns = lag_ns + min(lead_ns, 0), lag_ns + max(lead_ns, 0)
         is_ahead = most_ns > -JITTER_NS / 2 and least_ns < min(most_ns, 0) - JITTER_NS
         # Nor does a late message excuse an IMU that is later still, and beyond the limit.
-        is_behind = other.sensor == "imu" and lag_ns <= LATENCY_LIMIT_NS < most_ns
+        is_behind = other.is_imu and lag_ns <= LATENCY_LIMIT_NS < most_ns
         is_off = is_ahead or (is_behind and lead_ns > JITTER_NS)
         return lead_ns, abs(lead_ns) <= LATENCY_LIMIT_NS and (is_blind or not is_off)
 

@@ -18,7 +18,6 @@ from ..health.ledger import Ledger
 from .stamps import CONFIRMING, JITTER_NS, LATENCY_LIMIT_NS, SECOND_NS, Stream
 
 LAST_STAMP_NS = 2**62
-BLIND_GAP_NS = 30 * SECOND_NS
 BEHIND_PATIENCE_NS = 10 * SECOND_NS
 NUDGE_NS = 20_000_000  # the most that one message changes the usual lead
 STRAY = "stray_stamp"
@@ -28,10 +27,7 @@ LATE = "late"  # not believed as the time, but passed on: the history may yet ho
 class Timekeeper:
     def __init__(self, ledger: Ledger, on_time_reset: Callable[[str], None]) -> None:
         self._ledger, self._on_time_reset = ledger, on_time_reset
-        self._streams = {
-            sensor: Stream(sensor, LATENCY_LIMIT_NS if sensor == "imu" else BLIND_GAP_NS)
-            for sensor in ledger.counts
-        }
+        self._streams = {sensor: Stream(sensor, sensor == "imu") for sensor in ledger.counts}
         self._imu, self._fix = self._streams["imu"], self._streams["fix"]
         self._newest_ns = 0  # on the clock in use
         self._behind_since_ns = 0
@@ -63,6 +59,12 @@ class Timekeeper:
             self._watch_stuck(stream, verdict)
         stamp_ns += stream.offset_ns
         return verdict or (stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp")
+
+    def follow_imu(self, sensor: str) -> None:
+        """A standby has taken over."""
+        old, new = self._imu, self._streams[sensor]
+        old.is_imu, new.is_imu, self._imu = False, True, new
+        old.usual_lead_ns = old.run = new.doubt = None
 
     @property
     def imu_is_undecided(self) -> bool:
@@ -118,7 +120,8 @@ class Timekeeper:
             verdict = ""
         else:
             stream.break_away(stamp_ns, arrival_ns)
-            moved = stream is self._fix and self._moves_alone(stream)
+            is_main = stream is self._fix or not (self._imu.stamp_ns or self._fix.stamp_ns)
+            moved = is_main and self._moves_alone(stream)
             verdict = "" if moved else LATE if stamp_ns < stream.stamp_ns else STRAY
         if not verdict:
             if 0 <= stream.stamp_ns - stamp_ns <= LATENCY_LIMIT_NS:

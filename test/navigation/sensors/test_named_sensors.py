@@ -75,7 +75,6 @@ def test_a_named_wheel_does_what_the_usual_one_does():
         ({"sensors": "a"}, "must be a list"),
         ({"sensors": ["a"]}, "a.kind must be one of fix,"),
         ({"a.kind": "fix"}, "does not list a"),
-        ({"sensors": ["a"], "a.kind": "imu"}, "only one IMU"),
         ({"sensors": ["a"], "a.kind": "fix", "a.dealy": 0}, "nearest is 'a.delay'"),
         ({"sensors": ["a"], "a.kind": "fix", "a.delay": 9}, "a.delay must be a number"),
         ({"sensors": ["a"], "a.kind": "nowhere:Ranges"}, "cannot be loaded"),
@@ -83,7 +82,7 @@ def test_a_named_wheel_does_what_the_usual_one_does():
         (
             {"sensors": list("abcdefghijklmnop")}
             | {f"{n}.kind": "fix" for n in "abcdefghijklmnop"},
-            "44 at most",
+            "76 at most",
         ),
     ],
 )

@@ -11,11 +11,11 @@ class CoreState(IntEnum):
     SKEW = 6
     GYRO_SCALE = 7
     FIRST_DECLARED = 10
-    TURN_RATE = 54
-    ATTITUDE = 55
-    VELOCITY = 58
-    POSITION = 61
-    STATE_SIZE = 64
+    TURN_RATE = 86
+    ATTITUDE = 87
+    VELOCITY = 90
+    POSITION = 93
+    STATE_SIZE = 96
 
 class Motion(IntEnum):
     KINEMATIC = 0
@@ -33,13 +33,14 @@ class Quantity(IntEnum):
     RATE_AT_REST = 7
 
 _Numbers = tuple[float, ...]
+_Quaternion = tuple[float, float, float, float]
 _ByState = dict[int, float]
 
 class Model:
     def __init__(
         self,
         quantity: int,
-        axes: range,
+        axes: Sequence[int],
         *,
         lever_m: Sequence[float] = ...,
         offsets: Sequence[int] = ...,
@@ -50,6 +51,7 @@ class Model:
         reference_yaw_rad: float = ...,
         delay: int = ...,
         rate: Sequence[float] = ...,
+        terms: Sequence[tuple[int, Sequence[float]]] = ...,
     ) -> None: ...
 
 class View:
@@ -65,6 +67,7 @@ class View:
         tilt_variance: float = ...,
         yaw_variance: float = ...,
         rate_variance: float = ...,
+        yaw_radps: float | None = ...,
         doubt_m: Sequence[float] = ...,
     ) -> None: ...
 
@@ -123,7 +126,7 @@ class Filter:
     @property
     def yaw(self) -> float: ...
     @property
-    def attitude_xyzw(self) -> _Numbers: ...
+    def attitude_xyzw(self) -> _Quaternion: ...
     @property
     def velocity_base(self) -> _Numbers: ...
     @property
@@ -144,7 +147,7 @@ class Filter:
     def yaw_shown(self) -> float: ...
     @property
     def output_skew_s(self) -> float: ...
-    def look_back(self, delay_s: float) -> tuple[_Numbers, _Numbers]: ...
+    def look_back(self, delay_s: float) -> tuple[_Numbers, _Quaternion]: ...
     def has(self, state: int) -> bool: ...
     def mean(self, state: int) -> float: ...
     def sigma(self, state: int) -> float: ...

@@ -7,16 +7,16 @@ cpdef enum CoreState:
     SKEW = 6  # s: how late the IMU's stamps are beside the fixes'
     GYRO_SCALE = 7  # the gyro's reading times 1 + this is the rate, on each base axis
     FIRST_DECLARED = 10  # from here up to TURN_RATE, the states that sensors declare
-    TURN_RATE = 54  # rad/s, of the course
-    ATTITUDE = 55  # rad: error about map x, y, then z; its mean lives in the quaternion
-    VELOCITY = 58  # true m/s, map axes
-    POSITION = 61  # m, map frame: of the IMU, or of the antenna where there is no IMU
-    STATE_SIZE = 64
+    TURN_RATE = 86  # rad/s, of the course
+    ATTITUDE = 87  # rad: error about map x, y, then z; its mean lives in the quaternion
+    VELOCITY = 90  # true m/s, map axes
+    POSITION = 93  # m, map frame: of the IMU, or of the antenna where there is no IMU
+    STATE_SIZE = 96
 
 cdef enum:
-    SLOW_SIZE = 54  # states before TURN_RATE only decay and wander
-    FULL = 64  # STATE_SIZE, for sizing arrays
-    MAX_NOISES = 80
+    SLOW_SIZE = 86  # states before TURN_RATE only decay and wander
+    FULL = 96  # STATE_SIZE, for sizing arrays
+    MAX_NOISES = 112
 
 cpdef enum Motion:
     KINEMATIC = 0  # coordinated turn, from fixes alone

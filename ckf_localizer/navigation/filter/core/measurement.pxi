@@ -1,10 +1,10 @@
 # The compiled measurement model: what a sensor would read at each cubature point.
 
 cpdef enum Quantity:
-    STATES = 0  # nothing but the model's `offsets`
+    STATES = 0  # nothing but the model's `offsets` and `terms`
     POSITION_MAP = 1  # p + C·l, as it was when the skew says
     VELOCITY_MAP = 2  # v + C·(ω × l)
-    VELOCITY_BASE = 3  # Cᵀ·v + ω × l
+    VELOCITY_BASE = 3  # Cᵀ·v + ω × l, in the axes that the reference turns into base axes
     GROUND_SPEED = 4  # v along the estimated course
     YAW_ERROR = 5  # yaw of the direction l in the map, less that of the reference
     ATTITUDE_ERROR = 6  # our attitude less the reference, in the terms of ATTITUDE
@@ -13,24 +13,28 @@ cpdef enum Quantity:
 cdef enum:
     MAX_READING = 12
     MAX_OFFSETS = 4
+    MAX_TERMS = 8
 
 MOST_VALUES = MAX_READING
 
 
 @cython.final
 cdef class Model:
-    """z = (1 + scale) · quantity − delay · rate + Σ offsets, on the `axes` that are measured.
+    """z = (1 + scale) · quantity − delay · rate + Σ offsets + Σ terms, on the measured `axes`.
 
     C turns base axes into map axes, ω is the rate, f the specific force and l the lever arm from
     the point that the filter follows. `rate` is the quantity's rate of change, in base axes.
     `scale`, `delay`, `misalignment`, `pivot` and `offsets` name states: an offset is the first of
     a vector's. For VELOCITY_BASE, `misalignment` is the first of two angles, the sensor's pitch and
     yaw, and `pivot` how far the sensor is behind the end of l. For VELOCITY_MAP, `pivot` is the
-    first of three that add to l.
+    first of three that add to l. A term is a state, and the vector that it multiplies.
     """
 
-    cdef int quantity, first_axis, size, offset_count, scale, misalignment, pivot, delay
+    cdef int quantity, size, offset_count, term_count, scale, misalignment, pivot, delay
+    cdef int axes[3]
     cdef int offsets[MAX_OFFSETS]
+    cdef int terms[MAX_TERMS]
+    cdef Vec factors[MAX_TERMS]
     cdef Vec lever, rate
     cdef Quat reference
     cdef double reference_yaw
@@ -38,26 +42,40 @@ cdef class Model:
     def __init__(
         self, int quantity, axes, *, lever_m=(0, 0, 0), offsets=(), int scale=-1,
         int misalignment=-1, int pivot=-1, reference_xyzw=(0, 0, 0, 1), double reference_yaw_rad=0,
-        int delay=-1, rate=(0, 0, 0),
+        int delay=-1, rate=(0, 0, 0), terms=(),
     ):
-        cdef int k, first = axes.start, stop = axes.stop
-        self.size = self.offset_count = 0
-        if not (0 <= quantity <= RATE_AT_REST and 0 <= first < stop <= 3):
+        cdef int k, stop = 0, size = 0
+        self.size = self.offset_count = self.term_count = 0
+        for k in axes:
+            if not stop <= k < 3:
+                raise ValueError("a model's axes rise from 0 to 2")
+            self.axes[size] = k
+            size, stop = size + 1, k + 1
+        if not (0 <= quantity <= RATE_AT_REST and size):
             raise ValueError("a model measures one to three axes of a known quantity")
-        if len(offsets) > MAX_OFFSETS or max(scale, pivot, misalignment, delay) >= SLOW_SIZE:
+        if (
+            len(offsets) > MAX_OFFSETS or len(terms) > MAX_TERMS
+            or max(scale, pivot, misalignment, delay) >= SLOW_SIZE
+        ):
             raise ValueError("the model names too many states, or one that does not exist")
         for k in offsets:
             if not 0 <= k <= FULL - stop:
                 raise ValueError(f"there is no state {k}")
             self.offsets[self.offset_count] = k
             self.offset_count += 1
+        for k, factor in terms:
+            if not 0 <= k < FULL:
+                raise ValueError(f"there is no state {k}")
+            self.terms[self.term_count] = k
+            self.factors[self.term_count] = vec(factor[0], factor[1], factor[2])
+            self.term_count += 1
         self.lever.x, self.lever.y, self.lever.z = lever_m
         self.reference.x, self.reference.y, self.reference.z, self.reference.w = reference_xyzw
         self.quantity, self.reference_yaw = quantity, reference_yaw_rad
         self.scale, self.misalignment, self.pivot = scale, misalignment, pivot
         self.delay = delay
         self.rate.x, self.rate.y, self.rate.z = rate
-        self.first_axis, self.size = first, stop - first
+        self.size = size
 
 
 cdef Vec shared_part(const Belief* belief, Model model) noexcept:
@@ -123,11 +141,17 @@ cdef void read(
         v = shared
     if model.delay >= 0:
         v = add_times(v, rate, -x[model.delay])
-    store(full, times(v, 1 + x[model.scale]) if model.scale >= 0 else v)
+    if model.quantity == VELOCITY_BASE and model.reference.w < 1:
+        v = rotate(inverse(model.reference), v)
+    if model.scale >= 0:
+        v = times(v, 1 + x[model.scale])
+    for j in range(model.term_count):
+        v = add_times(v, model.factors[j], x[model.terms[j]])
+    store(full, v)
     for k in range(model.size):
-        out[k] = full[model.first_axis + k]
+        out[k] = full[model.axes[k]]
         for j in range(model.offset_count):
-            out[k] += x[model.offsets[j] + model.first_axis + k]
+            out[k] += x[model.offsets[j] + model.axes[k]]
 
 
 cdef void read_points(const Belief* belief, ImuBuffer imu, Model model, double* images) noexcept:

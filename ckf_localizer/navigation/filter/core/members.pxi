@@ -87,5 +87,5 @@ def mixed_estimate(
         weights[k] = exp(member.log_weight)
     if count == 1:
         return packed(each)
-    mix(each, weights, count, alike, mixed)
+    mix(each, weights, count, alike, alike and member.belief.is_guided, mixed)
     return packed(mixed)

@@ -26,17 +26,21 @@ cdef class View:
     """What the filter's own states do not say about base_link.
 
     `lever_m` leads there from the point that the filter follows, in base axes. `yaw_rad` serves a
-    filter without attitude. The variances are added to the filter's own, and so is `doubt_m`: one
-    sigma of a further error in the plane, along that vector, and one in height.
+    filter without attitude, and so does `yaw_radps` where it is measured. The variances are added
+    to the filter's own, and so is `doubt_m`: one sigma of a further error in the plane, along that
+    vector, and one in height.
     """
 
     cdef Vec lever, doubt
+    cdef bint has_yaw_rate
+    cdef double yaw_rate
     cdef readonly double yaw, tilt_variance, yaw_variance, rate_variance
 
     def __init__(
         self, lever_m, *, double yaw_rad=0, double tilt_variance=0, double yaw_variance=0,
-        double rate_variance=1e-8, doubt_m=(0, 0, 0),
+        double rate_variance=1e-8, doubt_m=(0, 0, 0), yaw_radps=None,
     ):
+        self.has_yaw_rate, self.yaw_rate = yaw_radps is not None, yaw_radps or 0
         self.lever.x, self.lever.y, self.lever.z = lever_m
         self.doubt.x, self.doubt.y, self.doubt.z = doubt_m
         self.yaw, self.tilt_variance = yaw_rad, tilt_variance
@@ -124,7 +128,8 @@ cdef void describe(
         move(belief, imu, dt, x)
     if belief.motion == KINEMATIC:
         attitude = from_rotation_vector(vec(0, 0, view.yaw))
-        rate, noise = vec(0, 0, x[<int> TURN_RATE]), belief.noise.manoeuvre ** 2 * dt
+        rate = vec(0, 0, view.yaw_rate if view.has_yaw_rate else x[<int> TURN_RATE])
+        noise = belief.noise.manoeuvre ** 2 * dt
     else:
         noise = velocity_noise_variance(belief, imu)
         rate_variance += imu.rate_variance
@@ -207,11 +212,12 @@ cdef void add_distance(double* mixed, const double* member, double weight) noexc
 
 
 cdef void mix(
-    const double* members, const double* weights, int count, bint alike, double* mixed
+    const double* members, const double* weights, int count, bint alike, bint guided, double* mixed
 ) noexcept:
     """Position and velocity are weighted means. Attitude is the first member's: it has no mean.
 
-    Members that are `alike` share the first one's covariance.
+    Members that are `alike` share the first one's covariance. `guided` ones have measured the
+    velocity in base axes, and agree on it whatever their yaws.
     """
     cdef int i, k
     memset(mixed, 0, OUT_SIZE * sizeof(double))
@@ -221,9 +227,11 @@ cdef void mix(
             mixed[OUT_POSITION + k] += weights[i] * members[i * OUT_SIZE + OUT_POSITION + k]
             mixed[OUT_RATE + k] += weights[i] * members[i * OUT_SIZE + OUT_RATE + k]
             mixed[OUT_VELOCITY_MAP + k] += weights[i] * members[i * OUT_SIZE + OUT_VELOCITY_MAP + k]
-    store(mixed + OUT_VELOCITY_BASE, rotate(
-        inverse((<Quat*> (mixed + OUT_ORIENTATION))[0]), load(mixed + OUT_VELOCITY_MAP)
-    ))
+            mixed[OUT_VELOCITY_BASE + k] += weights[i] * members[i * OUT_SIZE + OUT_VELOCITY_BASE + k]
+    if not guided:
+        store(mixed + OUT_VELOCITY_BASE, rotate(
+            inverse((<Quat*> (mixed + OUT_ORIENTATION))[0]), load(mixed + OUT_VELOCITY_MAP)
+        ))
     for i in range(count):
         add_distance(mixed, members + i * OUT_SIZE, weights[i])
     for i in range(1 if alike else count):

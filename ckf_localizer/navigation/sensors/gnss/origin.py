@@ -46,9 +46,16 @@ class Origin:
         self._agreed = self._has_height = False
         self._given_up = dict.fromkeys(self._screens, 0)
         self._off_map_since_ns = 0
+        self.is_given = False
+        self.antenna_m: Numbers = ()  # where it is in a map that has no datum yet
         if context.settings.datum:
             latitude_deg, longitude_deg, height_m = context.settings.datum
-            self._set_datum(latitude_deg, longitude_deg, height_m, 0)
+            self.give_datum(latitude_deg, longitude_deg, height_m, 0)
+
+    def give_datum(self, latitude: float, longitude: float, height_m: float, stamp_ns: int) -> None:
+        self.abandon()
+        self.is_given = True
+        self._set_datum(latitude, longitude, height_m, stamp_ns)
 
     @property
     def holds_fixes_back(self) -> bool:
@@ -58,7 +65,7 @@ class Origin:
         """Whether the fixes have stayed off a map that they themselves had chosen."""
         settings, since_ns = self._context.settings, self._off_map_since_ns
         overdue = since_ns and abs(stamp_ns - since_ns) > settings.gate_patience * 1e9
-        return bool(overdue and not settings.datum)
+        return bool(overdue and not self.is_given)
 
     def abandon(self) -> None:
         self.frame, self._off_map_since_ns = None, 0
@@ -66,7 +73,7 @@ class Origin:
 
     def start_again(self) -> None:
         self._give_up_waiting()
-        self._agreed = False
+        self._agreed, self.antenna_m = False, ()
 
     def place(self, name: str, fix: Fix, stamp_ns: int) -> list[FixEvent | str]:
         """This fix and any that it confirms, each as an event or the reason to refuse it."""
@@ -94,12 +101,21 @@ class Origin:
             for each in self._screens:
                 self._ledger.clear("no_agreement", each)
             if self.frame is None:
-                first_ns, first = agreed[0]
-                height_m = next((f.height_m for _, f in agreed if f.has_height), math.nan)
-                self._set_datum(first.latitude_deg, first.longitude_deg, height_m, first_ns)
+                self._choose_datum(agreed)
         elif self._given_up[name] >= NAMED_AFTER:
             self._ledger.report(finding("no_agreement", name, stamp_ns))
         return agreed
+
+    def _choose_datum(self, agreed: list[tuple[int, Fix]]) -> None:
+        """At the first fix; or, for a map that is in use already, so that the last fits into it."""
+        stamp_ns, fix = agreed[-1 if self.antenna_m else 0]
+        height_m = next((f.height_m for _, f in agreed if f.has_height), math.nan)
+        place = fix.latitude_deg, fix.longitude_deg
+        if self.antenna_m:
+            x_m, y_m, z_m = self.antenna_m
+            frame = MapFrame(*place, 0.0, self._context.settings.projection)
+            place, height_m = frame.to_geodetic(-x_m, -y_m, 0.0)[:2], height_m - z_m
+        self._set_datum(*place, height_m, stamp_ns)
 
     def _on_map(self, name: str, fix: Fix, stamp_ns: int) -> FixEvent | str:
         assert self.frame is not None

@@ -48,6 +48,7 @@ class Receiver(Sensor):
     """Its fixes are screened by the Origin, since they may first have to make the map."""
 
     measurement = Fix
+    gives_position = True
     usual_parameters: ClassVar = {"topic": "topics.fix"} | {
         key: f"gps.{key}"
         for key in (

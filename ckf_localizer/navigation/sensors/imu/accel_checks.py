@@ -98,7 +98,7 @@ class GravityCheck(Rewindable):
             if code == "imu_mounting" and self.context.vehicle.wheeled:
                 self.context.report("imu_mounting/wheeled", "imu", *values)
             elif code == "imu_no_gravity" and (
-                not has_orientation or self.context.settings.imu_gravity_removed
+                not has_orientation or self.context.imu_settings["gravity_removed"]
             ):
                 self.context.report("imu_no_gravity/no_remedy", "imu", *values)
             elif code:
@@ -120,14 +120,14 @@ class GravityCheck(Rewindable):
         if upright or (running and self.lift > 0.0):
             return "", ()
         axis = max(range(3), key=lambda k: abs(force_base[k]))
-        mount = self.context.mountings.mounts["imu"].rotation
+        mount = self.context.mountings.imu_rotation
         tilt = rotations.tilt_of(rotations.rotate(rotations.inverse(mount), force_base))
         name = ("+" if force_base[axis] > 0 else "-") + "xyz"[axis]
         return "imu_mounting", (name, *map(_tidy_deg, tilt), *self._scaled(-1.0))
 
     def _scaled(self, factor: float) -> list[float]:
         """A remedy keeps what imu.accel_scale already mends."""
-        return [factor * each for each in self.context.settings.imu_accel_scale]
+        return [factor * each for each in self.context.imu_settings["accel_scale"]]
 
 
 class ForwardCheck(Rewindable):
@@ -158,7 +158,7 @@ class ForwardCheck(Rewindable):
         is_steady = self.count >= LEAST_GLANCES and abs(self.direction) > LEAST_COHERENCE
         if is_steady and abs(turn_rad) > MOST_CRAB_RAD:
             self.is_turned = True
-            mount = self.context.mountings.mounts["imu"].rotation
+            mount = self.context.mountings.imu_rotation
             turn = rotations.from_yaw(turn_rad)
             roll, pitch, yaw = rotations.rpy_deg(rotations.compose(turn, mount))
             self.context.report(

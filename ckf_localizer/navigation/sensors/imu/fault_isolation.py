@@ -136,12 +136,12 @@ class FaultIsolation(Rewindable):
         return Cause(is_gyro=True)
 
     def _scale(self, mend: str) -> str:
-        pairs = zip(self.context.settings.imu_gyro_scale, MENDS[mend], strict=True)
+        pairs = zip(self.context.imu_settings["gyro_scale"], MENDS[mend], strict=True)
         return str([float(f"{given * factor:.6g}") for given, factor in pairs])
 
     def _in_base(self, mend: str) -> Numbers:
         """Each base axis takes the factor of the IMU axis nearest to it."""
-        to_imu = rotations.inverse(self.context.mountings.mounts["imu"].rotation)
+        to_imu = rotations.inverse(self.context.mountings.imu_rotation)
         axes = (rotations.rotate(to_imu, axis) for axis in ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
         return tuple(
             MENDS[mend][max(range(3), key=[abs(x) for x in axis].__getitem__)] for axis in axes

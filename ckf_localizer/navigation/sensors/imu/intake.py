@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import hypot
 from typing import ClassVar
@@ -15,13 +16,12 @@ MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as bein
 PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
 HOLD_NS = 100_000_000  # a lost value is filled in from the last sample for this long
 MAX_RATE_HZ = 5000
-AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 UP = (0.0, 0.0, 9.80665)
 
 # fmt: off
 declare(
     "imu_silent", "warning",
-    "The IMU has been silent for {0:.1f} s; output goes on from the fixes.",
+    "The IMU has been silent for {0:.1f} s; output goes on without it.",
     "Check its driver and cable.")
 declare(
     "imu_incomplete", "error",
@@ -40,35 +40,37 @@ class ImuSample:
     """One IMU reading in the axes of `frame_id`. A quantity that the IMU lacks is None."""
 
     sensor: ClassVar[str] = "imu"
-    sensor_name: ClassVar[str] = ""  # there is only one
     stamp_ns: int
     gyro_radps: Vector | None
     accel_mps2: Vector | None  # specific force: +g on z at rest
     orientation_xyzw: Vector | None = None  # of the IMU in east-north-up
     frame_id: str = ""
+    sensor_name: str = ""  # of a standby IMU; empty for the usual one
 
 
 class ImuIntake:
-    def __init__(self, context: Context) -> None:
-        self._context, self._ledger = context, context.ledger
+    def __init__(self, name: str, context: Context) -> None:
+        self.name, self._context, self._ledger = name, context, context.ledger
+        self.offset: tuple[float, ...] = ()  # in base axes: its biases less those of the filter
         self._last: tuple[float, ...] = ()  # gyro and accelerometer, in the IMU's axes
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False
         self.remount()
 
     def remount(self) -> None:
-        settings = self._context.settings
-        self._mount = self._context.mountings.mounts["imu"].rotation
-        to_imu = rotations.inverse(self._mount)
-        rows = tuple(x for axis in AXES for x in rotations.rotate(to_imu, axis))
-        scale = settings.imu_gyro_scale + settings.imu_accel_scale
+        settings = self._context.setups[self.name].values
+        self.mount = self._context.mountings.mounts[self.name].rotation
+        rows = tuple(x for row in rotations.matrix(self.mount) for x in row)
+        scale = settings["gyro_scale"] + settings["accel_scale"]
         # Empty where there is nothing to do, since they are applied to every sample.
-        self._mat_base_imu = () if self._mount == IDENTITY else rows
+        self._mat_base_imu = () if self.mount == IDENTITY else rows
         self._scale = () if set(scale) == {1.0} else scale
-        self._adds_gravity = settings.imu_gravity_removed
+        self._adds_gravity = settings["gravity_removed"]
 
-    def take(self, sample: ImuSample, stamp_ns: int) -> str:
-        """Put the sample in the buffer. Returns the reason if it is of no use."""
+    def take(
+        self, sample: ImuSample, stamp_ns: int, push: Callable[..., bool] | None = None
+    ) -> str:
+        """Into the buffer, or to `push`. Returns the reason if it is of no use."""
         gyro, accel = sample.gyro_radps, sample.accel_mps2
         if gyro is None or accel is None:
             return self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
@@ -100,12 +102,23 @@ class ImuIntake:
             )  # fmt: skip
         if self._incomplete:
             self._incomplete = False
-            self._ledger.clear("imu_incomplete", "imu")
+            self._ledger.clear("imu_incomplete", self.name)
+        if push:
+            return "" if push(stamp_ns, gx, gy, gz, ax, ay, az) else "out_of_order"
+        if k := self.offset:
+            gx, gy, gz, ax, ay, az = (
+                gx - k[0],
+                gy - k[1],
+                gz - k[2],
+                ax - k[3],
+                ay - k[4],
+                az - k[5],
+            )
         if self._context.imu.push(stamp_ns, gx, gy, gz, ax, ay, az):
             return ""
         if stamp_ns <= self._context.imu.newest_ns:
             return "out_of_order"
-        self._ledger.report(finding("over_rate", "imu", stamp_ns, MAX_RATE_HZ))
+        self._ledger.report(finding("over_rate", self.name, stamp_ns, MAX_RATE_HZ))
         return "over_rate"
 
     def orientation(self, sample: ImuSample) -> Quaternion | None:
@@ -116,7 +129,7 @@ class ImuIntake:
         attitude = rotations.unit(given)
         if attitude is None or attitude == IDENTITY:
             return None
-        return rotations.compose(attitude, rotations.inverse(self._mount))
+        return rotations.compose(attitude, rotations.inverse(self.mount))
 
     def _mended(self, values: tuple[float, ...], stamp_ns: int) -> tuple[float, ...]:
         """A wild value is a glitch and is held over. If wild ones last, they are the units."""
@@ -134,5 +147,5 @@ class ImuIntake:
         if not self._incomplete and abs(stamp_ns - self._whole_ns) > 10**9:
             self._incomplete = True
             code = "imu_incomplete/orientation" if lost == "orientation" else "imu_incomplete"
-            self._ledger.report(finding(code, "imu", stamp_ns, lost))
+            self._ledger.report(self._context.finding(code, self.name, stamp_ns, lost))
         return "invalid"

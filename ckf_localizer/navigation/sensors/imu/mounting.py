@@ -150,7 +150,7 @@ class MountingLearner(Rewindable):
         has_turned = self.turns.agreement > CLEAR_TURNS
         if up[2] < -0.7 and not has_turned:  # upside down looks like a reversed sign, until a turn
             if self.turns.agreement < -CLEAR_TURNS and not self.is_mirrored:
-                self.is_mirrored, scale = True, self.context.settings.imu_accel_scale
+                self.is_mirrored, scale = True, self.context.imu_settings["accel_scale"]
                 self.context.clear("imu_mounting", "imu")
                 self.context.report("imu_accel_sign", "imu", *(-each for each in scale))
             return
@@ -197,7 +197,7 @@ class MountingLearner(Rewindable):
 
     def _tidied(self, up: Array, ahead: Array, sigma_rad: float) -> Quaternion | None:
         """The IMU's rotation in the base frame: square, where that cannot be told from it."""
-        to_imu = rotations.inverse(self.context.mountings.mounts["imu"].rotation)
+        to_imu = rotations.inverse(self.context.mountings.imu_rotation)
         up, ahead = (np.array(rotations.rotate(to_imu, each.tolist())) for each in (up, ahead))
         if abs(up).max() > math.cos(SQUARE_RAD):
             up = np.round(up) + 0.0

@@ -50,10 +50,11 @@ class Imu(Sensor):
     measurement = ImuSample
     usual_parameters: ClassVar = {
         "topic": "topics.imu",
-        "lever_arm": "imu.lever_arm",
-        "rpy_deg": "imu.rpy_deg",
+    } | {
+        key: f"imu.{key}"
+        for key in ("lever_arm", "rpy_deg", "gyro_scale", "accel_scale", "gravity_removed")
     }
-    is_directional = True
+    is_directional = is_relative = True
     states = (  # adjacent, and so one vector
         State(
             "tilt_error",
@@ -140,8 +141,7 @@ class Imu(Sensor):
         bank.predict(stamp_ns)
         self.add_states(bank)
         # Its tilt is judged in its own yaw, so turn it to ours first.
-        turn = rotations.compose(leader.attitude_xyzw, rotations.inverse(attitude))
-        yaw_error = rotations.wrap(2 * math.atan2(turn[2], turn[3]))
+        yaw_error = rotations.yaw_between(leader.attitude_xyzw, attitude)
         self._judge_yaw(yaw_error, leader.sigma(YAW))
         if self.yaw_is_false or not self.linked:
             attitude = rotations.compose(rotations.from_yaw(yaw_error), attitude)

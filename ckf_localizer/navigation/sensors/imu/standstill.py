@@ -77,7 +77,11 @@ class Standstill(Rewindable):
         ):
             return False
         is_told = is_hushed or hypotheses.wheels_stand(stamp_ns)
-        if 0 < self.sure_mps < 2 * speed_mps and not is_told and hypotheses.lacks_fixes(stamp_ns):
+        if (
+            0 < self.sure_mps < 2 * speed_mps
+            and not is_told
+            and hypotheses.lacks_position(stamp_ns)
+        ):
             return False  # nothing has braked it: its speed has only grown vague
         if speed_mps < self.sure_mps / 2:
             self.sure_mps = 0.0
@@ -123,7 +127,7 @@ class Standstill(Rewindable):
             self.ride_mps2 += gain * (accel_unrest - self.ride_mps2)
         is_silent = accel_unrest < min(self.ride_mps2 / (2 * HUSH), HUSH * self.rest_mps2)
         if (
-            not (is_silent and self.context.vehicle.wheeled and hypotheses.lacks_fixes(stamp_ns))
+            not (is_silent and self.context.vehicle.wheeled and hypotheses.lacks_position(stamp_ns))
             or stamp_ns - hypotheses.moving_ns < 10**9
         ):
             self.riding_ns = stamp_ns
@@ -136,7 +140,7 @@ class Standstill(Rewindable):
     def _idles(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, gyro_unrest: float) -> bool:
         """Whether it is seen to stand, and the gyro shows nothing but vibration."""
         speed_mps, sigma_mps = bank.members[0].speed
-        has_witness = not (self.context.vehicle.flies or hypotheses.lacks_fixes(stamp_ns))
+        has_witness = not (self.context.vehicle.flies or hypotheses.lacks_position(stamp_ns))
         fixes_stand = has_witness and abs(self.pace_mps) < STOPPED_MPS + sigma_mps / 2
         is_slow = speed_mps < STOPPED_MPS + 3 * sigma_mps
         is_seen = is_slow and (hypotheses.wheels_stand(stamp_ns) or fixes_stand)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from functools import partial
 
+import numpy as np
+
 from ...filter.bank import Bank, states_model
 from ...filter.context import Context, Rewindable
-from ...filter.core import GYRO_BIAS
+from ...filter.core import ACCEL_BIAS, GYRO_BIAS, POSITION, SKEW, VELOCITY
 from ...filter.course import Course
 from ...filter.hypotheses import Hypotheses
 from ...filter.levelling import LEVELLING_NS, level
+from ...frames import rotations
 from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
 from ..constraints import RoadConstraint, prefer_forward
@@ -22,6 +25,7 @@ from .accel_checks import ForwardCheck, GravityCheck
 from .fault_detector import ImuFaultDetector
 from .mounting import MountingLearner
 from .orientation import Imu
+from .standby import Takeover
 from .standstill import Standstill
 
 LONGEST_IMU_GAP_S = 2.5  # a longer one is not bridged
@@ -29,6 +33,9 @@ LOST_TILT_SIGMA_RAD = 0.5
 YOUNG_NS, RUN_OFF_NS = 15 * 10**9, 30 * 10**9
 KINEMATIC_STEP_NS, DRIVEN_STEP_NS = 10**9, 90_000_000
 TRUSTED_YAW_SIGMA_RAD, HINTED_YAW_ODDS = math.radians(10), 3.0
+# Sigmas of what a standby's gyro and accelerometer differ by, and its clock.
+MATCHED_BIASES, UNMATCHED_BIASES, OTHER_SKEW_S = (5e-4, 0.03), (0.01, 0.2), 0.02
+AT_REST_MPS, START_SIGMA_RAD = 0.2, 0.01  # where nothing else can ever tell
 OF_THE_AXES = (
     "imu_mounting", "imu_accel_sign", "imu_contradicts", "imu_gyro_sign", "imu_gyro_units",
     "orientation_false", "orientation_yaw",
@@ -37,6 +44,7 @@ OF_THE_AXES = (
 
 class ImuSupervisor(Rewindable):
     def __init__(self, context: Context) -> None:
+        self.name = context.mountings.imu
         self.context, self.road = context, RoadConstraint(context)
         self.orientation, self.standstill = Imu("imu", context), Standstill(context)
         self.gravity, self.forward = GravityCheck(context), ForwardCheck(context)
@@ -44,6 +52,7 @@ class ImuSupervisor(Rewindable):
         self.adoptions = context.mountings.adoptions  # of a learned mounting, before this began
         self.tick: Tick | None = None
         self.checked_ns = self.first_ns = self.ran_off_ns = 0
+        self.has_started = False
 
     def copy(self) -> ImuSupervisor:
         other = super().copy()
@@ -61,6 +70,30 @@ class ImuSupervisor(Rewindable):
         hypotheses.replace_driven(None)
         hypotheses.retired, hypotheses.course = (), Course(self.context)
         return ImuSupervisor(self.context)
+
+    def taken_over(self, hypotheses: Hypotheses, event: Takeover) -> ImuSupervisor:
+        """The driven filter goes on, at the new IMU's place, unless the old one was faulty."""
+        if event.is_afresh:
+            hypotheses.replace_driven(None)
+            hypotheses.retired, hypotheses.course = (), Course(self.context)
+            return ImuSupervisor(self.context)
+        gyro_radps, accel_mps2 = MATCHED_BIASES if event.is_matched else UNMATCHED_BIASES
+        noises = [{GYRO_BIAS + k: gyro_radps} for k in range(3)] + [{SKEW: OTHER_SKEW_S}]
+        noises += [{ACCEL_BIAS + k: accel_mps2} for k in range(3)]
+        hypotheses.rivals = {}
+        hypotheses.regroup()
+        for member in hypotheses.driven.members if hypotheses.driven else ():
+            member.predict(event.stamp_ns)
+            swing_mps = np.cross(member.rate_base, event.lever_m).tolist()
+            shifts = {
+                first + k: value
+                for first, vector in ((POSITION, event.lever_m), (VELOCITY, swing_mps))
+                for k, value in enumerate(rotations.rotate(member.attitude_xyzw, vector))
+            }
+            member.change(shifts=shifts, noises=noises)
+        other = ImuSupervisor(self.context)
+        other.standstill, other.first_ns = self.standstill, self.first_ns
+        return other
 
     @property
     def is_faulty(self) -> bool:
@@ -188,6 +221,11 @@ class ImuSupervisor(Rewindable):
         hint_rad = self.orientation.yaw_map(hypotheses, orientation) if orientation else None
         told = hypotheses.course.told(stamp_ns)
         hypotheses.kinematic.predict(stamp_ns)
+        if self.context.starts_adrift and hypotheses.is_adrift:
+            told = told or (hypotheses.course.view(stamp_ns).yaw, START_SIGMA_RAD)
+        if not hypotheses.knows_speed(stamp_ns) and not self.has_started:
+            hypotheses.kinematic.set_states(VELOCITY, (0.0, 0.0, 0.0), AT_REST_MPS)
+        self.has_started = True
         bank = self._level(hypotheses, hint_rad or 0.0, None, hypotheses.fix_delay_s)
         if bank and told:
             bank.set_yaw(*told)

@@ -1,0 +1,1 @@
+"""The magnetometer: the Earth's field, the hard-iron offset, and yaw from what is left."""
