@@ -7,6 +7,7 @@ assert errors.horizontal_rms_m < 2
 """
 
 from . import motions
+from .aids import Barometer, Compass, MapPoses, Odometry, Velocimeter
 from .motions import Leg, Route
 from .scenario import Errors, Scenario
 from .sensors import DualAntenna, Gnss, Imu, Velocity, Wheel
@@ -14,15 +15,20 @@ from .town import TownGnss
 from .truth import Truth
 
 __all__ = [
+    "Barometer",
+    "Compass",
     "DualAntenna",
     "Errors",
     "Gnss",
     "Imu",
     "Leg",
+    "MapPoses",
+    "Odometry",
     "Route",
     "Scenario",
     "TownGnss",
     "Truth",
+    "Velocimeter",
     "Velocity",
     "Wheel",
     "motions",

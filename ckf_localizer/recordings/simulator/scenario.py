@@ -17,8 +17,9 @@ from scipy.spatial.transform import Rotation
 from ...navigation.frames.estimate import Array, Estimate
 from ...navigation.frames.rotations import Vector
 from ...navigation.measurements import Input
+from .aids import Barometer, Compass, MapPoses, Odometry
 from .motions import Route
-from .sensors import DualAntenna, Gnss, Imu, Velocity, Wheel
+from .sensors import DualAntenna, Gnss, Imu, Mounted, Velocity, Wheel
 from .truth import Truth, World
 
 
@@ -43,22 +44,34 @@ class Scenario:
     heading: DualAntenna | None = None
     wheel: Wheel | None = None
     more_gnss: Sequence[Gnss] = ()  # each with a name
+    barometer: Barometer | None = None
+    compass: Compass | None = None
+    odometry: Odometry | None = None
+    poses: MapPoses | None = None
+    more: Sequence[Mounted] = ()  # each with a name: a standby IMU, a Velocimeter, ...
     tf_static: bool = True
 
     def __iter__(self) -> Iterator[tuple[int, Input]]:
-        for mounted in (self.imu, self.gnss, *self.more_gnss):
+        for mounted in (
+            self.imu,
+            self.gnss,
+            *self.more_gnss,
+            self.compass,
+            self.odometry,
+            *self.more,
+        ):
             if self.tf_static and mounted and (mounting := mounted.mounting):
                 yield self.start_ns, mounting
         antenna_m = self.gnss.lever_arm_m if self.gnss else (0.0, 0.0, 0.0)
+        usual = self.gnss, self.velocity, self.heading, self.wheel, self.imu, *self.more_gnss
+        others = self.barometer, self.compass, self.odometry, self.poses, *self.more
         streams = [
             sensor.stream(
                 self._world, sensor.lever_arm_m if isinstance(sensor, Gnss) else antenna_m,
                 self.start_ns, self.duration_s,
                 np.random.RandomState([self.seed, index]),
             )
-            for index, sensor in enumerate(
-                (self.gnss, self.velocity, self.heading, self.wheel, self.imu, *self.more_gnss)
-            )
+            for index, sensor in (*enumerate(usual), *enumerate(others, start=100))
             if sensor
         ]  # fmt: skip
         yield from heapq.merge(*streams, key=itemgetter(0))

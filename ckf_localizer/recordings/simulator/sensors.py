@@ -53,7 +53,7 @@ class Sensor:
             kept = t_s < duration_s
             for begin_s, end_s in self.outages_s:
                 kept &= (t_s < begin_s) | (t_s >= end_s)
-            items = self._measure(_Batch(world, antenna_m, t_s, stamps_ns.tolist(), rng, memory))
+            items = self._measure(Batch(world, antenna_m, t_s, stamps_ns.tolist(), rng, memory))
             for keep, item in zip(kept.tolist(), items, strict=True):
                 if keep:
                     yield item.stamp_ns + latency_ns, item
@@ -62,12 +62,12 @@ class Sensor:
         """The errors that last from one batch to the next."""
         return np.empty(0)
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
+    def _measure(self, batch: Batch) -> Iterable[Measurement]:
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class _Batch:
+class Batch:
     world: World
     antenna_m: Vector
     t_s: Array
@@ -80,7 +80,33 @@ class _Batch:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Imu(Sensor):
+class Mounted(Sensor):
+    """A sensor with axes of its own."""
+
+    name: str = ""  # of a further one
+    rpy_deg: Vector = _ZERO  # in the base frame
+    lever_arm_m: Vector = _ZERO
+
+    @property
+    def frame(self) -> str:
+        is_apart = any(self.rpy_deg) or any(self.lever_arm_m)
+        return f"{self.name or type(self).__name__.lower()}_link" if is_apart else BASE_FRAME
+
+    @property
+    def mounting(self) -> StaticTransform | None:
+        """None where its frame is the base frame."""
+        if self.frame == BASE_FRAME:
+            return None
+        xyzw = Rotation.from_euler("xyz", self.rpy_deg, degrees=True).as_quat()
+        return StaticTransform(BASE_FRAME, self.frame, self.lever_arm_m, tuple(xyzw.tolist()))
+
+    @property
+    def mat_base_own(self) -> Array:
+        return Rotation.from_euler("xyz", self.rpy_deg, degrees=True).as_matrix()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu(Mounted):
     """By default a consumer MEMS unit. A bias is a sigma to draw from, or three exact values."""
 
     rate_hz: float = 100.0
@@ -92,8 +118,6 @@ class Imu(Sensor):
     accel_bias_walk: float = 2e-4  # m/s²/√s
     vibration_mps2: float = 0.0  # RMS on each axis, white as it is once aliased
     vibration_radps: float = 0.0
-    rpy_deg: Vector = _ZERO  # of the IMU in the base frame
-    lever_arm_m: Vector = _ZERO
     orientation_sigma_deg: float | None = None  # None: no orientation of its own
     orientation_yaw_offset_deg: float = 0.0
 
@@ -105,23 +129,15 @@ class Imu(Sensor):
             gyro_bias_walk=0, accel_bias_walk=0, **changes,  # type: ignore[arg-type]
         )  # fmt: skip
 
-    @property
-    def mounting(self) -> StaticTransform | None:
-        """None where the IMU's frame is the base frame."""
-        if not (any(self.rpy_deg) or any(self.lever_arm_m)):
-            return None
-        xyzw = Rotation.from_euler("xyz", self.rpy_deg, degrees=True).as_quat()
-        return StaticTransform(BASE_FRAME, "imu_link", self.lever_arm_m, tuple(xyzw.tolist()))
-
     def _switch_on(self, rng: RandomState) -> Array:
         biases, draws = (self.gyro_bias_radps, self.accel_bias_mps2), rng.standard_normal((2, 3))
         return np.array([
             bias if np.ndim(bias) else bias * draw for bias, draw in zip(biases, draws, strict=True)
         ], dtype=float)  # fmt: skip
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
+    def _measure(self, batch: Batch) -> Iterable[Measurement]:
         truth = batch.world.truth(batch.t_s, self.lever_arm_m)
-        mat_base_imu = Rotation.from_euler("xyz", self.rpy_deg, degrees=True).as_matrix()
+        mat_base_imu = self.mat_base_own
         root_hz = math.sqrt(self.rate_hz)
         walk = np.array([[self.gyro_bias_walk], [self.accel_bias_walk]]) / root_hz
         white = np.hypot(
@@ -138,9 +154,9 @@ class Imu(Sensor):
             offset = Rotation.from_euler("z", self.orientation_yaw_offset_deg, degrees=True)
             noise = Rotation.from_rotvec(math.radians(self.orientation_sigma_deg) * attitude_noise)
             enu_imu = noise * offset * Rotation.from_matrix(truth.mat_enu_base @ mat_base_imu)
-            orientations = _rows(enu_imu.as_quat())
-        frame = repeat(self.mounting.child if self.mounting else BASE_FRAME)
-        return map(ImuSample, batch.stamps_ns, _rows(gyro), _rows(accel), orientations, frame)
+            orientations = rows(enu_imu.as_quat())
+        names = repeat(self.frame), repeat(self.name)
+        return map(ImuSample, batch.stamps_ns, rows(gyro), rows(accel), orientations, *names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,11 +189,11 @@ class Gnss(Sensor):
         stated_m = self.stated_sigma_m
         return math.hypot(self.drift_m, self.white_m) if stated_m is None else stated_m
 
-    def _measure(self, batch: _Batch) -> Iterable[Fix]:
+    def _measure(self, batch: Batch) -> Iterable[Fix]:
         sigmas_m = np.full(len(batch.t_s), self._stated_sigma_m)
         return self._fixes(batch, self._error_m(batch), sigmas_m, self.status)
 
-    def _error_m(self, batch: _Batch) -> Array:
+    def _error_m(self, batch: Batch) -> Array:
         keep = math.exp(-1 / (self.rate_hz * self.drift_time_s))
         drift = math.sqrt(1 - keep**2) * batch.noise(3)
         drift[0] += keep * batch.memory
@@ -186,7 +202,7 @@ class Gnss(Sensor):
         batch.memory[:] = drift[-1]
         return (self.drift_m * drift + self.white_m * batch.noise(3)) * _HEIGHT_IS_WORSE
 
-    def _fixes(self, batch: _Batch, error_m: Array, sigmas_m: Array, status: int) -> Iterator[Fix]:
+    def _fixes(self, batch: Batch, error_m: Array, sigmas_m: Array, status: int) -> Iterator[Fix]:
         places = batch.world.displaced(batch.world.truth(batch.t_s, batch.antenna_m), error_m)
         covariances = {
             sigma_m: tuple(np.diag((sigma_m * _HEIGHT_IS_WORSE) ** 2).ravel().tolist())
@@ -210,9 +226,9 @@ class Velocity(Sensor):
     rate_hz: float = 5.0
     sigma_mps: float = 0.1
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
+    def _measure(self, batch: Batch) -> Iterable[Measurement]:
         velocity = batch.world.truth(batch.t_s, batch.antenna_m).velocity_enu_mps
-        measured = _rows(velocity + self.sigma_mps * batch.noise(3))
+        measured = rows(velocity + self.sigma_mps * batch.noise(3))
         return map(GnssVelocity, batch.stamps_ns, measured, repeat(3 * (self.sigma_mps**2,)))
 
 
@@ -223,7 +239,7 @@ class DualAntenna(Sensor):
     rate_hz: float = 5.0
     sigma_deg: float = 1.0
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
+    def _measure(self, batch: Batch) -> Iterable[Measurement]:
         sigma = math.radians(self.sigma_deg)
         yaws = batch.world.truth(batch.t_s).rpy_rad[:, 2] + sigma * batch.noise()
         return (
@@ -239,15 +255,22 @@ class Wheel(Sensor):
     rate_hz: float = 20.0
     sigma_mps: float = 0.05
     scale: float = 1.02
+    turn_scale: float | None = None  # of its yaw rate; None: it has none
 
-    def _measure(self, batch: _Batch) -> Iterable[Measurement]:
-        speed = batch.world.truth(batch.t_s).velocity_base_mps[:, 0]
+    def _measure(self, batch: Batch) -> Iterable[Measurement]:
+        truth = batch.world.truth(batch.t_s)
+        speed = truth.velocity_base_mps[:, 0]
         measured = np.where(
             abs(speed) < 1e-4, 0, self.scale * speed + self.sigma_mps * batch.noise()
         )
-        variance, frame = repeat(self.sigma_mps**2), repeat(BASE_FRAME)
-        return map(WheelSpeed, batch.stamps_ns, measured.tolist(), variance, frame)
+        rates = [math.nan] * len(speed)
+        if self.turn_scale is not None:
+            rates = (self.turn_scale * truth.angular_velocity_base_radps[:, 2]).round(4).tolist()
+        return (
+            WheelSpeed(stamp_ns, each, self.sigma_mps**2, BASE_FRAME, yaw_rate_radps=rate)
+            for stamp_ns, each, rate in zip(batch.stamps_ns, measured.tolist(), rates, strict=True)
+        )
 
 
-def _rows(array: Array) -> Iterator[Vector]:
+def rows(array: Array) -> Iterator[Vector]:
     return zip(*array.T.tolist(), strict=True)

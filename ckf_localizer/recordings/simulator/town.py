@@ -11,7 +11,7 @@ from numpy.random import RandomState
 
 from ...navigation.frames.estimate import Array
 from ...navigation.measurements import Fix
-from .sensors import Gnss, _Batch
+from .sensors import Batch, Gnss
 
 _FIXED_SIGMA_M, _FLOAT_SIGMA_M = 0.015, 0.5  # as stated
 _REFLECTION_M = 25.0  # of the way, over which multipath changes
@@ -39,7 +39,7 @@ class TownGnss(Gnss):
         """The drift; then the multipath in its own sigmas, and its size: 0 in the open."""
         return np.concatenate([rng.standard_normal(6), [0.0]])
 
-    def _measure(self, batch: _Batch) -> Iterable[Fix]:
+    def _measure(self, batch: Batch) -> Iterable[Fix]:
         sky = replace(self, drift_m=0.01, white_m=0.01) if self.rtk else self
         truth = batch.world.truth(batch.t_s, batch.antenna_m)
         speed_mps = np.linalg.norm(truth.velocity_enu_mps, axis=1)
@@ -52,7 +52,7 @@ class TownGnss(Gnss):
             sigmas_m = np.where(is_float, _FLOAT_SIGMA_M, _FIXED_SIGMA_M)
         return self._fixes(batch, error_m, sigmas_m, 2 if self.rtk else self.status)
 
-    def _multipath_m(self, batch: _Batch, speed_mps: Array) -> Array:
+    def _multipath_m(self, batch: Batch, speed_mps: Array) -> Array:
         steps_m = (speed_mps + _SKY_MPS) / self.rate_hz
         chances, sizes_m = (
             batch.rng.rand(len(steps_m)),

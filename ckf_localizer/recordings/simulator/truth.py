@@ -64,7 +64,7 @@ class World:
     """A route that starts at `origin`: latitude and longitude in degrees, and height."""
 
     def __init__(self, route: Route, origin: Vector) -> None:
-        self._route = route
+        self._route, self.origin = route, origin
         latitude, longitude, self._height_m = *np.radians(origin[:2]), origin[2]
         self._mat_ecef_start = _mat_ecef_enu(np.array([latitude]), np.array([longitude]))[0]
         flat = 1 - _E2 * np.sin(latitude) ** 2
