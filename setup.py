@@ -60,6 +60,7 @@ EXTRAS = {
     "plot": ["matplotlib"],
     "px4": ["pyulog"],
     "ardupilot": ["pymavlink"],
+    "receivers": ["pynmeagps", "pyubx2", "gpxpy"],
     "compass": ["pygeomag"],
     "fleet": ["distributed"],
 }
@@ -106,7 +107,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"localizer_node = {NAME}.ros.main:main",
-            f"ckf-localizer = {NAME}.tools.cli:main",
+            f"ckf-localizer = {NAME}.__main__:main",
         ]
     },
     zip_safe=False,

@@ -46,6 +46,19 @@ class Inertial:
     position_frd_m: Vector
 
 
+@dataclass(frozen=True)
+class Readings:
+    """Of a sensor that has no more to it: a row of `values` for each time."""
+
+    boot_s: Array
+    values: Array
+    healthy: np.ndarray | bool = True
+
+    def known(self) -> tuple[Array, Array]:
+        kept = self.healthy & np.isfinite(self.boot_s + self.values[:, 0])
+        return self.boot_s[kept], self.values[kept]
+
+
 def first_field(fields: Fields, *names: str, scale: float = 1.0) -> Array:
     """The first of a field's names that this version of the log has; else NaN."""
     for name in names:
@@ -60,15 +73,16 @@ def instance_name(name: str, instance: int) -> str:
 
 def fill(
     recording: Recording, receivers: Mapping[str, Receiver], imus: Mapping[str, Inertial],
-    topics: Topics,
+    topics: Topics, *, headings: Mapping[str, Readings] | None = None,
 ) -> Recording:  # fmt: skip
-    """The mappings are in order of preference. Velocity and heading are the fixes' receiver's."""
-    if not receivers:
-        raise RecordingError("the log holds no GNSS message, and there is no track without fixes")
+    """The mappings are in order of preference.
+
+    Velocity and heading are those of the fixes' receiver, unless there are `headings` apart from
+    the receivers: each a bearing and its sigma.
+    """
     with_fixes = [name for name, receiver in receivers.items() if receiver.valid.any()]
-    name = _chosen(receivers, topics, "fix", (with_fixes or list(receivers))[0])
-    receiver, mountings = receivers[name], list[StaticTransform]()
-    offset_ns = _utc_offset_ns(receiver, recording)
+    name = _chosen(receivers, topics, "fix", next(iter(with_fixes or receivers), ""))
+    offset_ns, mountings = _utc_offset_ns(receivers.get(name), recording), list[StaticTransform]()
 
     def stamps_ns(boot_s: Array) -> series.Stamps:
         return np.rint(np.clip(boot_s, 0, 4e9) * 1e6).astype(np.int64) * 1000 + offset_ns
@@ -80,29 +94,33 @@ def fill(
         mountings.append(StaticTransform("base_link", child, position_m, (0.0, 0.0, 0.0, 1.0)))
         return child
 
-    latitude, longitude, height_m = receiver.place
-    found = {
-        "fix": series.fixes(
+    found: series.Found = {}
+    if receiver := receivers.get(name):
+        latitude, longitude, height_m = receiver.place
+        found["fix"] = series.fixes(
             name, stamps_ns(receiver.boot_s),
             [latitude, longitude, np.where(receiver.fix_type == 2, np.nan, height_m)],
-            receiver.sigmas_m, series.status_of_fix_type(receiver.fix_type),
-            frame("gps", receiver.position_frd_m),
+            series.round_covariance(*receiver.sigmas_m),
+            series.status_of_fix_type(receiver.fix_type), frame("gps", receiver.position_frd_m),
+        )  # fmt: skip
+        if receiver.above_sea_level and topics.get("fix") != NONE:
+            recording.note_sea_level()
+        it = receivers[source := _chosen(receivers, topics, "velocity", name)]
+        kept = it.valid & np.isfinite(it.velocity_ned_mps[0])
+        north, east, down = (axis[kept] for axis in it.velocity_ned_mps)
+        found["velocity"] = series.velocities(
+            source, stamps_ns(it.boot_s[kept]), [east, north, -down], it.speed_sigma_mps[kept]
         )
-    }  # fmt: skip
-    if receiver.above_sea_level:
-        recording.note("sea_level", "info", "Heights are above sea level, as the log gives them.")
-
-    it = receivers[source := _chosen(receivers, topics, "velocity", name)]
-    kept = it.valid & np.isfinite(it.velocity_ned_mps[0])
-    north, east, down = (axis[kept] for axis in it.velocity_ned_mps)
-    found["velocity"] = series.velocities(
-        source, stamps_ns(it.boot_s[kept]), [east, north, -down], it.speed_sigma_mps[kept]
-    )
-    it = receivers[source := _chosen(receivers, topics, "heading", name)]
-    kept = it.valid & np.isfinite(it.bearing_rad)
-    found["heading"] = series.headings(
-        source, stamps_ns(it.boot_s[kept]), it.bearing_rad[kept], it.bearing_sigma_rad[kept]
-    )
+    bearings = {
+        source: Readings(
+            it.boot_s, np.column_stack([it.bearing_rad, it.bearing_sigma_rad]), it.valid
+        )
+        for source, it in receivers.items()
+    }
+    if headings := {**(headings or {}), **bearings}:
+        default = next((source for source in headings if source not in receivers), name)
+        boot_s, rows = headings[source := _chosen(headings, topics, "heading", default)].known()
+        found["heading"] = series.headings(source, stamps_ns(boot_s), *rows.T)
     if imus:
         unit = imus[source := _chosen(imus, topics, "imu", next(iter(imus)))]
         found["imu"] = series.imu(
@@ -122,9 +140,9 @@ def _chosen(names: Mapping[str, object], topics: Topics, sensor: str, default: s
     return name
 
 
-def _utc_offset_ns(receiver: Receiver, recording: Recording) -> int:
+def _utc_offset_ns(it: Receiver | None, recording: Recording) -> int:
     """One offset for the whole log, so that the sensors' timing stays as it was logged."""
-    offsets_s = (receiver.utc_s - receiver.boot_s)[receiver.valid & (receiver.utc_s > 1e9)]
+    offsets_s = (it.utc_s - it.boot_s)[it.valid & (it.utc_s > 1e9)] if it else np.empty(0)
     if not len(offsets_s):
         recording.note("time_base", "info", "The log has no UTC, so times are those since boot.")
         return 0

@@ -15,7 +15,7 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from ..navigation.frames.estimate import Array
-from . import autopilot
+from . import autopilot, gps_time
 from .autopilot import Fields, Inertial, Receiver, first_field
 from .recording import Recording, RecordingError, Topics, need
 
@@ -29,8 +29,6 @@ _FIELDS = {
     "VZ", "Yaw", "U", "HAcc", "VAcc", "SAcc", "YAcc", "VV", "hAcc", "vAcc", "sAcc",
     "GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ",
 }  # fmt: skip
-_GPS_EPOCH_S, _WEEK_S = 315_964_800, 604_800
-_LEAPS_S = (1_341_100_800, 1_435_708_800, 1_483_228_800)  # GPS time led UTC by 15 s before these
 Messages = dict[tuple[str, int], Fields]  # by kind and instance
 
 
@@ -143,11 +141,11 @@ def _receiver(messages: Messages, number: int, parameters: Mapping[str, float]) 
         values = first_field(accuracies, *names)[latest]
         return np.where(abs(times_s[latest] - boot_s) < 1, values, np.nan)
 
-    gps_s = _GPS_EPOCH_S + field("GWk", "Week") * _WEEK_S + field("GMS", "TimeMS") / 1e3
+    gps_s = field("GWk", "Week") * gps_time.WEEK_S + field("GMS", "TimeMS") / 1e3
     speed_mps, course = field("Spd"), np.radians(field("GCrs"))
     return Receiver(
         boot_s=boot_s,
-        utc_s=gps_s - 15 - np.searchsorted(_LEAPS_S, gps_s),
+        utc_s=gps_time.utc_from_gps(gps_time.EPOCH_S + gps_s),
         fix_type=field("Status"),
         place=[field("Lat"), field("Lng"), field("Alt")],
         above_sea_level=True,

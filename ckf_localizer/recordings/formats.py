@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from ..navigation.configuration import Settings
 from ..navigation.measurements import SENSORS
 from .recording import NONE, Recording, RecordingError, Topics, need
+from .signatures import RECEIVER_FORMATS, format_of_file
 
-_BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _BAG_ENDINGS = (".db3", ".mcap", ".zstd", ".bag", ".bag.active")
-_ARCHIVE_MAGICS = (b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf")
-_TELEMETRY = re.compile(rb"\0[\x04-\x07].{6}[\xfd\xfe]", re.DOTALL)  # Unix µs, and a packet
 
 
 def open_recording(
@@ -23,7 +20,7 @@ def open_recording(
     columns: Mapping[str, str] | None = None,
     settings: Settings | None = None,
 ) -> Recording:
-    """Opens a ROS 2 or ROS 1 bag, a KITTI folder, a ULog, a DataFlash log or CSV tables.
+    """Opens a bag, a KITTI folder, an autopilot's log, a receiver's file or tables.
 
     `topics` says where a sensor is read from, or is "none" to leave it out. `columns` does the
     same for the quantities of a table. `settings` has the node's topics, which are tried first.
@@ -36,8 +33,6 @@ def open_recording(
         raise RecordingError(
             f"{min(strangers)} is none of the sensors {', '.join(settings.setups)}"
         )
-    if topics.get("fix") == NONE:
-        raise RecordingError("the fixes cannot be left out: there is no track without them")
     try:
         return _open(path, topics, columns or {}, settings)
     except OSError as error:
@@ -47,7 +42,7 @@ def open_recording(
 
 
 def format_of(path: Path) -> str:
-    """One of bag, kitti, ulog, dataflash and tables."""
+    """One of bag, kitti, ulog, dataflash, tables and RECEIVER_FORMATS."""
     if path.is_dir():
         names = os.listdir(path)
         if not names:
@@ -57,26 +52,7 @@ def format_of(path: Path) -> str:
         return "kitti" if "oxts" in names or {"data", "timestamps.txt"} <= set(names) else "tables"
     if path.exists() and not path.is_file():
         raise RecordingError("it is a pipe or a device; save its content to a file first")
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if not head:
-        raise RecordingError("the file is empty")
-    if head.startswith(_BAG_MAGICS) or head.lstrip().startswith(b"rosbag2_bagfile_information"):
-        return "bag"
-    if head.startswith(b"ULog\x01\x12\x35"):
-        return "ulog"
-    if b"\xa3\x95\x80" in head or b"FMT,128,89,FMT" in head.replace(b" ", b""):
-        return "dataflash"
-    if head.startswith(_ARCHIVE_MAGICS):
-        raise RecordingError("it is an archive or a workbook: unpack it, or save it as CSV")
-    if head.startswith(b"version https://git-lfs"):
-        raise RecordingError("it is a Git LFS pointer, not the recording: run `git lfs pull`")
-    if _TELEMETRY.match(head):
-        raise RecordingError(
-            "it is a MAVLink telemetry log, whose sensor data is too sparse: use the log from "
-            "the autopilot's own card (.bin or .ulg)"
-        )
-    return "tables"
+    return format_of_file(path)
 
 
 def _open(path: Path, topics: Topics, columns: Mapping[str, str], settings: Settings) -> Recording:
@@ -95,7 +71,7 @@ def _open(path: Path, topics: Topics, columns: Mapping[str, str], settings: Sett
 
 
 def _open_log(path: Path, kind: str, topics: Topics, columns: Mapping[str, str]) -> Recording:
-    if kind == "tables":
+    if kind == "tables" or kind in RECEIVER_FORMATS:
         from .tables import open_tables
 
         return open_tables(path, topics, columns)

@@ -20,8 +20,9 @@ def open_kitti(path: Path, topics: Topics) -> Recording:
         raise RecordingError(f"a KITTI folder has no topics: leave out --{named[0]}-topic")
     drive = Drive(path)
     sources = {"fix": "lat lon alt", "imu": "ax ay az wx wy wz"}
-    if "imu" in topics:
-        del sources["imu"]
+    sources = {sensor: names for sensor, names in sources.items() if sensor not in topics}
+    if not sources:
+        raise RecordingError("it holds nothing but the sensors that were left out")
     recording = Recording(path, "KITTI OXTS folder", drive.files, sources)
     recording.item_count = len(sources) * len(drive.stamps_ns)
 
@@ -31,7 +32,8 @@ def open_kitti(path: Path, topics: Topics) -> Recording:
             variance = row[_ACCURACY] * row[_ACCURACY]
             covariance = (variance, 0.0, 0.0, 0.0, variance, 0.0, 0.0, 0.0, 4 * variance)
             # Its solution goes on without satellites, and the accuracy covers that: all are valid.
-            yield stamp_ns, Fix(stamp_ns, row[0], row[1], row[2], covariance)
+            if "fix" in sources:
+                yield stamp_ns, Fix(stamp_ns, row[0], row[1], row[2], covariance)
             if "imu" in sources:
                 yield stamp_ns, ImuSample(stamp_ns, row[_GYRO], row[_ACCEL])
         if drive.lost:

@@ -21,6 +21,17 @@ class RecordingError(Exception):
 
 
 @dataclass
+class Faults:
+    """Rows, cells or messages that could not be read."""
+
+    count: int = 0
+    first: str = ""
+
+    def add(self, what: str, count: int = 1) -> None:
+        self.count, self.first = self.count + count, self.first or what
+
+
+@dataclass
 class Recording:
     """Iterate for `(arrival_ns, item)`, as often as needed. Reading may add to `findings`."""
 
@@ -42,6 +53,17 @@ class Recording:
         """In place of an earlier one of its kind."""
         key = finding.code, finding.sensor
         self.findings[:] = [*(f for f in self.findings if (f.code, f.sensor) != key), finding]
+
+    def note_unreadable(self, faults: Faults, things: str, name: str) -> None:
+        if faults.count:
+            self.note(
+                "unreadable_rows", "warning",
+                f"{faults.count} {things} of {name} cannot be read, and are skipped: "
+                f"{faults.first}.", sensor=name,
+            )  # fmt: skip
+
+    def note_sea_level(self) -> None:
+        self.note("sea_level", "info", "Heights are above sea level, as the log gives them.")
 
     def note_cut_off(self, cause: str, length_s: float, end_ns: int) -> None:
         self.note(

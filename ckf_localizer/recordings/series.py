@@ -19,6 +19,8 @@ Stamps = NDArray[np.int64]
 NO_FIX = -1
 _BATCH = 4000
 _STRAY_S = 600.0
+_LONGEST_GAP_S = 0.5
+_COARSEST_TICK_S = 60.001
 
 
 @dataclass(frozen=True)
@@ -38,30 +40,46 @@ class Series:
             yield from zip(stamps_ns, map(self.build, stamps_ns, *columns), strict=True)
 
 
+Found = dict[str, Series | None]  # by sensor
+
+
 def fixes(
-    source: str, stamps_ns: Stamps, place: Sequence[ArrayLike], sigmas_m: Sequence[ArrayLike],
+    source: str, stamps_ns: Stamps, place: Sequence[ArrayLike], covariance_m2: Sequence[ArrayLike],
     status: ArrayLike, frame_id: str = "",
 ) -> Series:  # fmt: skip
-    """`place` is latitude, longitude and height; `sigmas_m` is horizontal and vertical."""
+    """`place` is latitude, longitude and height.
+
+    `covariance_m2` is east, north and up, then east-north, east-up and north-up.
+    """
 
     def build(stamp_ns: int, *row: float) -> m.Fix:
-        latitude, longitude, height_m, across_m, up_m, code = row
-        across, up = across_m * across_m, up_m * up_m if up_m > 0 else 4 * across_m * across_m
-        covariance = (across, 0.0, 0.0, 0.0, across, 0.0, 0.0, 0.0, up) if across_m > 0 else None
+        latitude, longitude, height_m, ee, nn, uu, en, eu, nu, code = row
+        uu = uu if uu > 0 else 2 * (ee + nn)
+        covariance = (ee, en, eu, en, nn, nu, eu, nu, uu) if ee > 0 and nn > 0 else None
         return m.Fix(stamp_ns, latitude, longitude, height_m, covariance, int(code), frame_id)
 
-    return _series(source, stamps_ns, [*place, *sigmas_m, status], build)
+    shared = [np.nan_to_num(term) for term in covariance_m2[3:]]
+    return _series(source, stamps_ns, [*place, *covariance_m2[:3], *shared, status], build)
+
+
+def round_covariance(horizontal_m: ArrayLike, vertical_m: ArrayLike) -> list[Array]:
+    """For `fixes`, from a sigma on each horizontal axis and one in height."""
+    across, up = (np.square(np.clip(sigma_m, 0, 1e9)) for sigma_m in (horizontal_m, vertical_m))
+    return [across, across, up, *3 * [np.zeros_like(across)]]
 
 
 def imu(
-    source: str, stamps_ns: Stamps, gyro_radps: Array, accel_mps2: Array, frame_id: str = ""
-) -> Series:
-    """Each quantity is (N, 3)."""
+    source: str, stamps_ns: Stamps, gyro_radps: Array, accel_mps2: Array, frame_id: str = "",
+    orientation_xyzw: Array | None = None,
+) -> Series:  # fmt: skip
+    """Each quantity has a row for each stamp. An orientation of NaN is none."""
 
     def build(stamp_ns: int, *row: float) -> m.ImuSample:
-        return m.ImuSample(stamp_ns, row[:3], row[3:], None, frame_id)
+        orientation = row[6:] if len(row) > 6 and row[6] == row[6] else None
+        return m.ImuSample(stamp_ns, row[:3], row[3:6], orientation, frame_id)
 
-    return _series(source, stamps_ns, [*gyro_radps.T, *accel_mps2.T], build)
+    attitude = () if orientation_xyzw is None else orientation_xyzw.T
+    return _series(source, stamps_ns, [*gyro_radps.T, *accel_mps2.T, *attitude], build)
 
 
 def velocities(
@@ -87,6 +105,48 @@ def wheel_speeds(source: str, stamps_ns: Stamps, forward_mps: Array) -> Series:
     return _series(source, stamps_ns, [forward_mps], m.WheelSpeed)
 
 
+def resampled(known_s: Array, values: Array, t_s: Array) -> Array:
+    """Rows of `values` at other times; NaN beyond the ends and within gaps."""
+    if np.array_equal(known_s, t_s):
+        return values
+    after = np.minimum(np.searchsorted(known_s, t_s), len(known_s) - 1)
+    in_gap = known_s[after] - known_s[np.maximum(after - 1, 0)] > _LONGEST_GAP_S
+    result = np.column_stack([np.interp(t_s, known_s, axis, np.nan, np.nan) for axis in values.T])
+    result[in_gap & (known_s[after] != t_s)] = np.nan
+    return result
+
+
+def nanoseconds(t_s: Array) -> Stamps:
+    """To the microsecond: a float holds no more of a Unix time."""
+    return np.rint(t_s * 1e6).astype(np.int64) * 1000
+
+
+def spread_evenly(t_s: Array, name: str, recording: Recording) -> Array:
+    """Sorted times from a clock that ticks more slowly than the rows come."""
+    distinct_s, firsts = np.unique(t_s, return_index=True)
+    if len(distinct_s) < 3 or (tick_s := np.median(np.diff(distinct_s))) > _COARSEST_TICK_S:
+        raise RecordingError(
+            f"{name} has only {len(distinct_s)} different times in {len(t_s)} rows; "
+            "a spreadsheet may have rounded them: use the file as it was recorded"
+        )
+    counts = np.diff(firsts, append=len(t_s))
+    ticks = np.repeat(np.arange(len(firsts)), counts)
+    lengths_s = np.diff(distinct_s, append=np.inf)
+    # The first and the last tick hold only part of their rows, and so does one before a gap.
+    usual_s = np.median((lengths_s / counts)[1:-1].clip(0, tick_s))
+    periods_s = np.where(
+        lengths_s < 1.5 * tick_s, lengths_s / counts, np.minimum(usual_s, tick_s / counts)
+    )
+    periods_s[0] = min(usual_s, periods_s[0])
+    distinct_s[0] += min(lengths_s[0], tick_s) - counts[0] * periods_s[0]
+    recording.note(
+        "coarse_time", "warning",
+        f"Many rows of {name} share one time; they are taken to be evenly spaced.",
+        "Log the time to the millisecond.", name,
+    )  # fmt: skip
+    return distinct_s[ticks] + (np.arange(len(t_s)) - firsts[ticks]) * periods_s[ticks]
+
+
 def status_of_fix_type(fix_type: Array) -> Array:
     """NavSatStatus from the usual codes: 2 is 2D, 3 is 3D, 4 is differential, 5 and 6 are RTK."""
     return np.select(
@@ -109,6 +169,8 @@ def fill(
     mountings: Sequence[m.StaticTransform] = (),
 ) -> Recording:  # fmt: skip
     """Makes the series the recording's content. Each measurement arrives at its stamp."""
+    if topics.get("fix") == NONE:  # the receiver's other output goes with its fixes
+        topics = {"velocity": NONE, "heading": NONE, **topics}
     kept = {
         sensor: series
         for sensor in m.SENSORS
@@ -117,10 +179,17 @@ def fill(
     for sensor in ("fix", *topics):
         if sensor not in kept and topics.get(sensor) != NONE:
             why = " ".join(str(f) for f in recording.findings if f.sensor == sensor)
-            raise RecordingError(
-                f"it holds no {sensor.replace('fix', 'position')} data. {why}".strip()
-            )
-    if "imu" not in (*kept, *topics, *(finding.sensor for finding in recording.findings)):
+            if sensor == "fix" and kept.keys() - {"velocity", "heading"}:
+                why += " To go without fixes, pass --fix-topic none."
+            what = sensor.replace("fix", "position")
+            raise RecordingError(f"it holds no {what} data. {why.strip()}".strip())
+    if not kept:
+        raise RecordingError("it holds nothing but the sensors that were left out")
+    if "fix" in kept and "imu" not in (
+        *kept,
+        *topics,
+        *(finding.sensor for finding in recording.findings),
+    ):
         recording.note(
             "no_imu", "info", "No IMU data was found, so fixes alone are used.", "", "imu"
         )

@@ -25,6 +25,11 @@ def open_text(path: Path) -> TextIO:
     return path.open(encoding=_encoding(head), errors="replace")
 
 
+def decoded(head: bytes) -> str:
+    """The start of a file, as `open_text` gives it."""
+    return head.decode(_encoding(head), "replace").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):

@@ -11,19 +11,22 @@ import numpy as np
 
 from ..navigation.frames.estimate import Array
 from . import autopilot
-from .autopilot import Fields, Inertial, Receiver, first_field
+from .autopilot import Fields, Inertial, Readings, Receiver, first_field
 from .recording import Recording, RecordingError, Topics, need
 
 # By preference. The default logging profile keeps the later ones at 1 or 2 Hz only.
 _RECEIVERS = ("vehicle_gps_position", "vehicle_gnss", "sensor_gps", "sensor_gnss")
 _IMUS = ("sensor_combined", "vehicle_imu")
+_HEADINGS = ("vehicle_gnss_heading",)  # after release 1.18
+_TOPICS = [*_RECEIVERS, *_IMUS, *_HEADINGS]
+_OLDEST_SAMPLE_S = 1.0
 
 
 def open_ulog(path: Path, topics: Topics) -> Recording:
     pyulog = need("pyulog", "reading a PX4 log")
     try:
         with redirect_stdout(io.StringIO()):
-            log = pyulog.ULog(str(path), [*_RECEIVERS, *_IMUS])
+            log = pyulog.ULog(str(path), _TOPICS)
     except OSError:
         raise
     except Exception as error:  # pyulog has no error type of its own
@@ -38,17 +41,38 @@ def open_ulog(path: Path, topics: Topics) -> Recording:
             f"Parts of the log are damaged and were skipped; what could be read ends "
             f"{length_s:.1f} s after its start.",
         )
-    receivers, imus = {}, {}
-    for data in sorted(
-        log.data_list, key=lambda d: ([*_RECEIVERS, *_IMUS].index(d.name), d.multi_id)
-    ):
+    receivers, imus, headings = {}, {}, {}
+    for data in sorted(log.data_list, key=lambda d: (_TOPICS.index(d.name), d.multi_id)):
         name = autopilot.instance_name(data.name, data.multi_id)
         fields = {key.removeprefix("receiver."): column for key, column in data.data.items()}
+        fields |= data.data  # the message's own stamps, not those nested in it
         if data.name in _RECEIVERS:
             receivers[name] = _receiver(fields, log.initial_parameters)
-        else:
+        elif data.name in _IMUS:
             imus[name] = _inertial(fields, log.initial_parameters)
-    return autopilot.fill(recording, receivers, imus, topics)
+        else:
+            bearing_rad = _bearing_rad(fields, log.initial_parameters)
+            rows = np.column_stack([bearing_rad, first_field(fields, "heading_accuracy")])
+            headings[name] = Readings(_sampled_s(fields), rows)
+    return autopilot.fill(recording, receivers, imus, topics, headings=headings)
+
+
+def _sampled_s(fields: Fields) -> Array:
+    """When it was measured, where the driver says so; else when it was sent."""
+    sent_s, sample_s = (
+        first_field(fields, name) / 1e6 for name in ("timestamp", "timestamp_sample")
+    )
+    is_set = (sample_s > 0) & (sample_s <= sent_s) & (sent_s - sample_s < _OLDEST_SAMPLE_S)
+    return np.where(is_set, sample_s, sent_s)
+
+
+def _bearing_rad(fields: Fields, parameters: Mapping[str, float]) -> Array:
+    """A driver that states no offset gives the bearing of the antennas' baseline."""
+    heading = first_field(fields, "heading")
+    offset = np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
+    offset = np.where(np.isnan(first_field(fields, "heading_offset")), offset, 0.0)
+    # Drivers that know no heading once left it at 0 rather than NaN.
+    return np.where(heading != 0, heading - offset, np.nan)
 
 
 def _receiver(fields: Fields, parameters: Mapping[str, float]) -> Receiver:
@@ -67,7 +91,7 @@ def _receiver(fields: Fields, parameters: Mapping[str, float]) -> Receiver:
         for k, axis in enumerate("xyz")
     ]
     return Receiver(
-        boot_s=field("timestamp") / 1e6,
+        boot_s=_sampled_s(fields),
         utc_s=(field("time_utc_usec") - np.nan_to_num(field("timestamp_time_relative"))) / 1e6,
         fix_type=field("fix_type"),
         place=[
@@ -82,8 +106,7 @@ def _receiver(fields: Fields, parameters: Mapping[str, float]) -> Receiver:
             for axis in ("north", "east", "down")
         ],
         speed_sigma_mps=field("s_variance_m_s", "speed_accuracy"),  # a sigma, despite its name
-        # Drivers that know no heading once left it at 0 rather than NaN.
-        bearing_rad=np.where(field("heading") != 0, field("heading"), np.nan),
+        bearing_rad=_bearing_rad(fields, parameters),
         bearing_sigma_rad=field("heading_accuracy"),
         position_frd_m=offset_m if any(offset_m) else _position(parameters, "EKF2_GPS_POS_"),
     )

@@ -1,4 +1,4 @@
-"""CSV: one table, or a folder of them as phyphox and Sensor Logger export it."""
+"""CSV: one table or a folder of them, alone or beside a receiver's own file."""
 
 from .reader import open_tables
 

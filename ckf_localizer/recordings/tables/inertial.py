@@ -10,11 +10,12 @@ import numpy as np
 from ...navigation.frames.estimate import Array
 from .. import series
 from ..recording import Recording, RecordingError
+from .agreement import CONFIRMED, Turns
+from .names import axes
 from .sheet import Sheet
 
 _G_MPS2 = 9.80665
 _FASTEST_RADPS = 4.0  # few vehicles turn faster for a hundredth of the time
-_LONGEST_GAP_S = 0.5
 
 
 def imu_series(
@@ -36,7 +37,7 @@ def imu_series(
     rows = found["gyro"][0]
     t_s = sheets["gyro"].t_s[rows]
     # Phones sample each sensor on a clock of its own; the gyro's suffers most from interpolation.
-    at = {g: _resampled(sheets[g].t_s[known], values, t_s) for g, (known, values) in found.items()}
+    at = {g: series.resampled(sheets[g].t_s[k], values, t_s) for g, (k, values) in found.items()}
     gyro, accel = at["gyro"], at["accel"]
     if "gravity" in at and np.median(np.linalg.norm(found["accel"][1], axis=1)) < _G_MPS2 / 2:
         accel = accel + at["gravity"]
@@ -46,23 +47,48 @@ def imu_series(
         files = " and ".join(dict.fromkeys(sheets[group].name for group in used))
         raise RecordingError(f"the times of the IMU's readings in {files} do not overlap")
     one_table = len({sheets[group].name for group in used}) == 1
-    labels = [sheets[g].label(*_axes(g)) if one_table else sheets[g].name for g in used]
+    labels = [sheets[g].label(*axes(g)) if one_table else sheets[g].name for g in used]
+    if one_table and (sheets["gyro"].table.topic or sheets["gyro"].table.is_ros_export):
+        labels = [sheets["gyro"].name]
     stamps_ns = sheets["gyro"].stamps_ns(rows[whole])
-    return series.imu(" ".join(labels), stamps_ns, gyro[whole], accel_sign * accel[whole])
+    return series.imu(
+        " ".join(labels), stamps_ns, gyro[whole], accel_sign * accel[whole],
+        orientation_xyzw=_orientation(sheets["gyro"], rows[whole]),
+    )  # fmt: skip
 
 
-def _axes(group: str) -> list[str]:
-    return [f"{group}_{axis}" for axis in "xyz"]
+def hold_gyro_against_course(imu: series.Series, fixes: series.Series, sheet: Sheet) -> None:
+    """Mends a unit that was told from the rates' size, where the turns show the other one."""
+    label = sheet.label(*axes("gyro"))
+    for guess, other, factor in (
+        ("rad/s", "deg/s", math.pi / 180),
+        ("deg/s", "rad/s", 180 / math.pi),
+    ):
+        if f"{label} in {guess}" in sheet.guesses:
+            likeness, size = Turns(fixes, imu).compared()
+            if likeness > CONFIRMED and 0.5 < size * factor < 2:
+                imu.rows[:, :3] *= factor
+                sheet.guesses[sheet.guesses.index(f"{label} in {guess}")] = f"{label} in {other}"
+            return
+
+
+def _orientation(sheet: Sheet, rows: np.ndarray) -> Array | None:
+    """That of an Imu message; a covariance that starts with -1 says that it has none."""
+    if not sheet.table.has(*axes("orientation")):
+        return None
+    xyzw = np.column_stack([sheet.hint(name) for name in axes("orientation")])
+    xyzw[(sheet.hint("orientation_variance") == -1) | np.isnan(xyzw).any(axis=1)] = np.nan
+    return xyzw[rows]
 
 
 def _vectors(sheet: Sheet, group: str, si: bool) -> tuple[np.ndarray, Array]:
     """The rows that have all three axes, and their values in SI units."""
-    columns, units = zip(*map(sheet.raw, _axes(group)), strict=True)
+    columns, units = zip(*map(sheet.raw, axes(group)), strict=True)
     values = np.column_stack(columns)
     rows = np.flatnonzero(np.isfinite(values).all(axis=1))
     stated = next((unit for unit in units if unit), 1.0 if si or not len(rows) else None)
     if stated is None:
-        sizes, label = np.linalg.norm(values[rows], axis=1), sheet.label(*_axes(group))
+        sizes, label = np.linalg.norm(values[rows], axis=1), sheet.label(*axes(group))
         if not (guess := _gyro_unit(sizes) if group == "gyro" else _accel_unit(sizes)):
             raise RecordingError(
                 f"{label} in {sheet.name} look like raw counts: give the factor to "
@@ -74,7 +100,7 @@ def _vectors(sheet: Sheet, group: str, si: bool) -> tuple[np.ndarray, Array]:
 
 
 def _gyro_unit(sizes: Array) -> tuple[str, float] | None:
-    """The Localizer checks this against the fixes, and names a wrong guess."""
+    """A first guess, which the turns may overrule."""
     fastest = np.percentile(sizes, 99)
     if fastest < _FASTEST_RADPS:
         return "rad/s", 1.0
@@ -87,14 +113,3 @@ def _accel_unit(sizes: Array) -> tuple[str, float] | None:
         if abs(middle * unit / _G_MPS2 - 1) < 0.15 and high - low < 0.4 * middle:
             return name, unit
     return ("m/s²", 1.0) if middle < 30 else None
-
-
-def _resampled(known_s: Array, values: Array, t_s: Array) -> Array:
-    """NaN beyond the ends and within gaps."""
-    if np.array_equal(known_s, t_s):
-        return values
-    after = np.minimum(np.searchsorted(known_s, t_s), len(known_s) - 1)
-    in_gap = known_s[after] - known_s[np.maximum(after - 1, 0)] > _LONGEST_GAP_S
-    result = np.column_stack([np.interp(t_s, known_s, axis, np.nan, np.nan) for axis in values.T])
-    result[in_gap & (known_s[after] != t_s)] = np.nan
-    return result

@@ -5,144 +5,184 @@ from __future__ import annotations
 import re
 import tempfile
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .. import series
+from ..receivers import read_receiver
 from ..recording import NONE, Recording, RecordingError, Topics, listing
-from . import phones
-from .inertial import imu_series
-from .names import GROUPS, Choices, parse_choices, squashed
-from .receiver import receiver_series
+from ..signatures import RECEIVER_FORMATS
+from . import clocks, phones
+from .files import BESIDE_LOCATION, LOCATION, Files, unpacked
+from .inertial import hold_gyro_against_course, imu_series
+from .names import Choices, axes, parse_choices, squashed
+from .receiver import receiver_series, twist_series, wheel_series
 from .sheet import Sheet
 from .table import Table
 
-_ENDINGS = (".csv", ".tsv", ".txt")
-_UNPACKED_LIMIT_BYTES = 8 << 30
-_LOCATION = re.compile("location|gps|gnss|standort|position")
-_BESIDE_LOCATION = re.compile(
-    "imu|(total|linear)?accel(eration|erometer)?|gravity|gyro(scope)?|beschleunigung|gyroskop"
-)
 _OTHER_DEVICES = re.compile("watch|wrist|headphone|uncalibrated")
-_NO_FORMAT = "no ROS bag, KITTI folder, ULog, DataFlash log or CSV table"
+_NO_FORMAT = "no ROS bag, KITTI folder, ULog, DataFlash log, receiver's file or CSV table"
 
 
 def open_tables(path: Path, topics: Topics, columns: Mapping[str, str]) -> Recording:
-    choices = parse_choices(columns)
-    if path.is_dir() or not zipfile.is_zipfile(path):
-        return _open(path, Recording(path, "CSV", []), topics, choices)
-    with tempfile.TemporaryDirectory() as scratch:  # the apps share an export as one zip file
-        recording = _open(
-            _unpacked(path, Path(scratch)), Recording(path, "CSV", []), topics, choices
-        )
+    """`path` is a table or a receiver's file, or a folder or zip file of them."""
+    choices, recording = parse_choices(columns), Recording(path, "CSV", [])
+    with np.errstate(all="ignore"):
+        if path.is_dir() or not zipfile.is_zipfile(path):
+            return _Reader(path, recording, topics, choices).read()
+        with tempfile.TemporaryDirectory() as scratch:  # the apps share an export as one zip file
+            _Reader(unpacked(path, Path(scratch)), recording, topics, choices).read()
     recording.files = [path]
     return recording
 
 
-def _open(path: Path, recording: Recording, topics: Topics, choices: Choices) -> Recording:
-    folder = path if path.is_dir() else path.parent
-    tables = _tables(path, topics, choices)
-    recording.files = [table.path for table in tables]
-    for quantity, (name, _) in choices.items():
-        if name not in ("", NONE) and not any(table.has(quantity) for table in tables):
-            names = listing(dict.fromkeys(name for table in tables for name in table.header), 30)
-            raise RecordingError(f"there is no column '{name}' for {quantity}, only: {names}")
-    located = _chosen(tables, ("latitude", "longitude"), topics, "fix")
-    if not located:
-        raise RecordingError(_why_no_positions(path, tables))
-    inertial = {
-        group: table
-        for group in GROUPS
-        if topics.get("imu") != NONE
-        and (table := _chosen(tables, [f"{group}_{axis}" for axis in "xyz"], topics, "imu"))
-    }
-    guesses: list[str] = []
-    sheets = {t: Sheet(t, recording, guesses) for t in dict.fromkeys([located, *inertial.values()])}
-    for sheet in sheets.values():
-        sheet.t_s = phones.phyphox_unix_s(folder, sheet.t_s)
-    sensor_logger = "secondselapsed" in map(squashed, located.header) and len(sheets) > 1
-    named = [choices[quantity][0] for quantity in ("speed", "course") if quantity in choices]
-    use_course = topics.get("velocity", NONE) != NONE or any(name != NONE for name in named)
-    with np.errstate(all="ignore"):
-        found = receiver_series(sheets[located], recording, use_course)
-        found["imu"] = imu_series(
-            {group: sheets[table] for group, table in inertial.items()},
-            recording,
-            si=sensor_logger,
-            accel_sign=phones.sensor_logger_sign(folder, recording) if sensor_logger else 1.0,
+class _Reader:
+    def __init__(self, path: Path, recording: Recording, topics: Topics, choices: Choices) -> None:
+        self._path, self._recording, self._topics, self._choices = path, recording, topics, choices
+        self._folder = path if path.is_dir() else path.parent
+        self._files = Files(path, topics, choices)
+        self._sheets: dict[Table, Sheet] = {}
+        self._guesses: list[str] = []
+
+    def read(self) -> Recording:
+        recording, tables = self._recording, self._files.tables
+        recording.files = [*dict.fromkeys(table.path for table in tables), *self._files.receivers]
+        self._check_choices()
+        receiver = self._files.receiver(self._topics)
+        located = None if receiver else self._chosen(("latitude", "longitude"), "fix")
+        if not (receiver or located or self._topics.get("fix") == NONE):
+            raise RecordingError(_why_no_positions(self._path, self._files))
+        found = self._from_receiver(receiver) if receiver else {}
+        inertial = {
+            group: self._sheet(table)
+            for group in ("accel", "gravity", "gyro")
+            if (table := self._chosen(axes(group), "imu"))
+        }
+        if located:
+            named = [self._choices[q][0] for q in ("speed", "course") if q in self._choices]
+            use_course = any(name != NONE for name in [self._topics.get("velocity", NONE), *named])
+            found = receiver_series(self._sheet(located), recording, use_course)
+        others = self._other_series(inertial, located, found.get("fix"))
+        for sheet in self._sheets.values():
+            sheet.note_faults()
+        if any(sheet.table.path != (located and located.path) for sheet in inertial.values()):
+            found, others = clocks.on_one_clock(found, others, recording)
+        found |= {sensor: each for sensor, each in others.items() if each}
+        clocks.check(found, recording)
+        if (imu := others["imu"]) and (fixes := found.get("fix")):
+            hold_gyro_against_course(imu, fixes, inertial["gyro"])
+        self._note_the_rest(found, receiver)
+        return series.fill(recording, found, self._topics)
+
+    def _from_receiver(self, file: Path) -> series.Found:
+        kind, topics = self._files.receivers[file], dict(self._topics)
+        if Path(topics.get("fix", "")).name in (file.name, file.stem):
+            del topics["fix"]
+        if kind != "gnsslogger" and topics.get("fix", NONE) != NONE:
+            raise RecordingError(f"--fix-topic takes a file's name here: {file.name}")
+        self._recording.kind = RECEIVER_FORMATS[kind]
+        return read_receiver(file, kind, self._recording, topics)
+
+    def _other_series(
+        self, inertial: Mapping[str, Sheet], located: Table | None, fixes: series.Series | None
+    ) -> series.Found:
+        recording = self._recording
+        sensor_logger = len(self._sheets) > 1 and all(
+            "secondselapsed" in map(squashed, table.header) for table in self._sheets
         )
-    _check_overlap(found)
-    for sheet in sheets.values():
-        sheet.note_faults()
-    if guesses:
-        recording.note(
-            "assumed_units", "info",
-            f"Units told from the values: {'; '.join(dict.fromkeys(guesses))}.",
-            "If one is wrong, give it like --column gyro=:deg/s.",
-        )  # fmt: skip
-    return series.fill(recording, found, topics)
+        sign = phones.sensor_logger_sign(self._folder, recording) if sensor_logger else 1.0
+        found = {"imu": imu_series(inertial, recording, si=sensor_logger, accel_sign=sign)}
+        if located and located.has("wheel_speed") and "wheel" not in self._topics:
+            found["wheel"] = wheel_series(self._sheet(located), fixes, recording)
+        elif wheels := self._chosen(["wheel_speed"], "wheel"):
+            found["wheel"] = wheel_series(self._sheet(wheels), fixes, recording)
+        for sensor in ("velocity", "wheel"):  # a twist does not say which of the two it is
+            name = self._topics.get(sensor, NONE)
+            for table in self._files.tables:
+                if name != NONE and table.is_called(name) and table.has("twist_x"):
+                    found[sensor] = twist_series(self._sheet(table), sensor)
+        return found
+
+    def _sheet(self, table: Table) -> Sheet:
+        if table not in self._sheets:
+            sheet = self._sheets[table] = Sheet(table, self._recording, self._guesses)
+            sheet.t_s = phones.phyphox_unix_s(self._folder, sheet.t_s)
+        return self._sheets[table]
+
+    def _check_choices(self) -> None:
+        tables = self._files.tables
+        if self._choices and not tables:
+            raise RecordingError("it is no CSV table, so it has no columns to name")
+        chosen = {c.quantity for table in tables for c in table.columns if c.rank < 0}
+        for quantity, (name, _) in self._choices.items():
+            if name not in ("", NONE) and quantity not in chosen:
+                names = listing(dict.fromkeys(n for table in tables for n in table.header), 30)
+                raise RecordingError(f"there is no column '{name}' for {quantity}, only: {names}")
+
+    def _chosen(self, quantities: Sequence[str], sensor: str) -> Table | None:
+        """The table with the best names for some quantities."""
+        tables, name = self._files.tables, self._topics.get(sensor)
+        if name == NONE:
+            return None
+        found = [table for table in tables if table.has(*quantities)]
+        if name is not None and (found or sensor in ("fix", "imu")):
+            if not self._files.has(name) and (len(found) > 1 or sensor in ("fix", "imu")):
+                names = listing(self._files.names)
+                raise RecordingError(f"there is no {name} for --{sensor}-topic, only: {names}")
+            found = [table for table in found if table.is_called(name)] or found
+
+        def merit(table: Table) -> tuple[bool, int, bool]:
+            stem = squashed(table.topic or table.path.stem)
+            rank = min(column.rank for column in table.columns if column.quantity == quantities[0])
+            usual = LOCATION.fullmatch(stem) or BESIDE_LOCATION.fullmatch(stem)
+            return bool(_OTHER_DEVICES.search(stem)), rank, not usual
+
+        least = min(map(merit, found), default=None)
+        best = [table for table in found if merit(table) == least]
+        if len(best) > 1:
+            raise RecordingError(
+                f"several tables have {quantities[0]}: give one of them as the recording or with "
+                f"--{sensor}-topic: {listing(table.name for table in best)}"
+            )
+        return best[0] if best else None
+
+    def _note_the_rest(self, found: series.Found, receiver: Path | None) -> None:
+        recording = self._recording
+        if receiver and self._sheets:
+            recording.kind += " with CSV"
+        if self._guesses:
+            recording.note(
+                "assumed_units", "info",
+                f"Units told from the values: {'; '.join(dict.fromkeys(self._guesses))}.",
+                "If one is wrong, give it like --column gyro=:deg/s.",
+            )  # fmt: skip
+        if spare := [file.name for file in self._files.receivers if file != receiver]:
+            recording.note(
+                "unused_topics", "info", f"Not read: {listing(spare)}.",
+                "To take the fixes from one, name it with --fix-topic.",
+            )  # fmt: skip
+        unknown = [table.name for table in self._files.tables if table not in self._sheets]
+        is_told = "imu" in (*self._topics, *(finding.sensor for finding in recording.findings))
+        if receiver and unknown and not (found.get("imu") or is_told):
+            recording.note(
+                "no_imu", "info",
+                f"No IMU columns are known in {listing(unknown)}, so fixes alone are used.",
+                "Name or number them, like --column time=1 --column accel=2,3,4 --column "
+                "gyro=5,6,7.", "imu",
+            )  # fmt: skip
 
 
-def _tables(path: Path, topics: Topics, choices: Choices) -> list[Table]:
-    """All of a folder; a file by itself, or an app's location file with its sensors' files."""
-    if path.is_dir():
-        tables = [Table(file, choices) for file in _table_files(path)]
-        return [table for table in tables if "var_yaw" not in table.header]  # not our own tracks
-    tables = [Table(path, choices)]
-    if topics.get("imu", NONE) != NONE:
-        return [*tables, Table(path.parent / topics["imu"], choices)]
-    if _LOCATION.fullmatch(squashed(path.stem)) and not tables[0].has("gyro_x"):
-        beside = [
-            f for f in _table_files(path.parent) if _BESIDE_LOCATION.fullmatch(squashed(f.stem))
-        ]
-        tables += [Table(file, choices) for file in beside]
-    return tables
-
-
-def _table_files(folder: Path) -> list[Path]:
-    return sorted(
-        file
-        for file in folder.iterdir()
-        if file.suffix.lower() in _ENDINGS and file.is_file() and not file.name.startswith(".")
-    )
-
-
-def _chosen(
-    tables: list[Table], quantities: tuple[str, ...] | list[str], topics: Topics, sensor: str
-) -> Table | None:
-    """The table with the best names for some quantities; a topic is a file's name here."""
-    found = [table for table in tables if table.has(*quantities)]
-    if sensor in topics:
-        name = Path(topics[sensor]).name
-        if not any(name in (table.path.name, table.path.stem) for table in tables):
-            names = listing(table.path.name for table in tables)
-            raise RecordingError(f"--{sensor}-topic takes a table's name here, one of: {names}")
-        found = [table for table in found if name in (table.path.name, table.path.stem)] or found
-
-    def merit(table: Table) -> tuple[bool, int, bool]:
-        stem = squashed(table.path.stem)
-        rank = min(column.rank for column in table.columns if column.quantity == quantities[0])
-        usual = _LOCATION.fullmatch(stem) or _BESIDE_LOCATION.fullmatch(stem)
-        return bool(_OTHER_DEVICES.search(stem)), rank, not usual
-
-    best = [table for table in found if merit(table) == min(map(merit, found))]
-    if len(best) > 1:
-        raise RecordingError(
-            f"several tables have {quantities[0]}: give one of them as the recording or with "
-            f"--{sensor}-topic: {listing(table.path.name for table in best)}"
-        )
-    return best[0] if best else None
-
-
-def _why_no_positions(path: Path, tables: list[Table]) -> str:
+def _why_no_positions(path: Path, files: Files) -> str:
     remedy = "name the columns with --column latitude=NAME --column longitude=NAME"
+    if any(table.has("gyro_x") or table.has("wheel_speed") for table in files.tables):
+        remedy += "; to go without fixes, pass --fix-topic none"
     if path.is_dir():
         inside = listing(sorted(file.name for file in path.iterdir()))
-        return f"the folder is {_NO_FORMAT} with latitude and longitude; it holds {inside}"
-    table = tables[0]
+        why = "".join(f". {refusal}" for refusal in files.refusals[:1])
+        return f"the folder is {_NO_FORMAT} with latitude and longitude; it holds {inside}{why}"
+    table = files.tables[0]
     if not table.is_text:
         return f"its content is {_NO_FORMAT}"
     if not table.first_line:
@@ -150,37 +190,6 @@ def _why_no_positions(path: Path, tables: list[Table]) -> str:
     if table.header:
         return f"there is no latitude and longitude among {listing(table.header, 12)}: {remedy}"
     return (
-        f"it is {_NO_FORMAT} with known column names; it starts {table.first_line!r:.60}. If it "
-        f"is a table, {remedy}, or by their numbers"
+        f"it is {_NO_FORMAT} with known column names; it starts {table.first_line[:60]!r:.60}. If "
+        f"it is a table, {remedy}, or by their numbers"
     )
-
-
-def _check_overlap(found: Mapping[str, series.Series | None]) -> None:
-    fix, imu = found["fix"], found["imu"]
-    if fix and imu and len(fix.stamps_ns):
-        (a, b), (c, d) = fix.stamps_ns[[0, -1]] / 1e9, imu.stamps_ns[[0, -1]] / 1e9
-        if a > d or c > b:
-            raise RecordingError(
-                f"the fixes ({a:.0f} to {b:.0f} s) and the IMU ({c:.0f} to {d:.0f} s) are on "
-                "different clocks: name one that both have with --column time=NAME, or pass "
-                "--imu-topic none"
-            )
-
-
-def _unpacked(archive: Path, scratch: Path) -> Path:
-    """The folder that the archive's tables are in."""
-    try:
-        with zipfile.ZipFile(archive) as file:
-            members = [
-                member
-                for member in file.infolist()
-                if member.filename.lower().endswith(_ENDINGS) and "__MACOSX" not in member.filename
-            ]
-            if not members:
-                raise RecordingError("it is an archive or a workbook: unpack it, or save it as CSV")
-            if sum(member.file_size for member in members) > _UNPACKED_LIMIT_BYTES:
-                raise RecordingError("the archive holds more than 8 GiB: unpack it first")
-            paths = [Path(file.extract(member, scratch)) for member in members]
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise RecordingError(f"the archive cannot be unpacked: {error}") from error
-    return min(paths, key=lambda path: len(path.parts)).parent

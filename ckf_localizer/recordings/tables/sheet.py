@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
+from itertools import pairwise
+
 import numpy as np
 
 from ...navigation.frames.estimate import Array
-from ..recording import Recording, RecordingError, listing
-from ..series import Stamps, without_strays
+from .. import gps_time
+from ..recording import Faults, Recording, RecordingError, listing
+from ..series import Stamps, nanoseconds, spread_evenly, without_strays
 from . import times
-from .names import Column, Unit
+from .names import OF_WEEK, Column, Unit, squashed
 from .table import Table
 
 _RESTART_S = 2.5
@@ -18,18 +23,29 @@ class Sheet:
     """`guesses` collects the units that were not stated, for the reader to tell."""
 
     def __init__(self, table: Table, recording: Recording, guesses: list[str]) -> None:
-        self.table, self.name, self.guesses = table, table.path.name, guesses
+        self.table, self.name, self.guesses = table, table.name, guesses
         self._recording, self._content = recording, table.load()
         self._faults = [self._content.bad_rows]
+        self.guessed_time_unit_s, self._time_name = 0.0, ""
         t_s = self._time_s() if len(self._content.lines) else np.empty(0)
         self._rows = self._in_order(t_s)
-        self.t_s = t_s[self._rows]
+        self.t_s, self.lines = t_s[self._rows], self._content.lines[self._rows]
         if table.has("gyro_x") or table.has("accel_x"):
             self._spread_repeats()
 
     def stamps_ns(self, rows: np.ndarray) -> Stamps:
-        """To the microsecond: a float holds no more of a Unix time."""
-        return np.rint(self.t_s[rows] * 1e6).astype(np.int64) * 1000
+        return nanoseconds(self.t_s[rows])
+
+    def scale_time(self, factor: float) -> bool:
+        """Mends a unit that was guessed. Returns whether there is such a unit."""
+        names = {round(np.log10(unit_s)): name for unit_s, name in times.UNIT_NAMES.items()}
+        power = round(np.log10(self.guessed_time_unit_s))
+        if not (name := names.get(power + round(np.log10(factor)))) or self.t_s[-1] * factor > 9e9:
+            return False
+        self.t_s = self.t_s * factor
+        self.guesses.remove(f"{self._time_name} in {names[power]}")
+        self.guesses.append(f"{self._time_name} in {name}")
+        return True
 
     def raw(self, quantity: str) -> tuple[Array, Unit]:
         """Values as written and their stated unit; NaN if there is no such column."""
@@ -44,21 +60,32 @@ class Sheet:
 
     def hint(self, quantity: str) -> Array:
         """Values as written of a column that is no cause to stop; NaN for what is no number."""
-        found = [column for column in self.table.columns if column.quantity == quantity]
-        if len(found) != 1:
+        if not (column := self._only(quantity)):
             return np.full(len(self.t_s), np.nan)
-        return self._content.values[found[0]][self._rows]
+        return self._content.values[column][self._rows]
+
+    def hinted_unit(self, quantity: str) -> float | None:
+        with suppress(RecordingError):
+            if (column := self._only(quantity)) and isinstance(column.unit, float):
+                return column.unit
+        return None
+
+    def is_chosen(self, quantity: str) -> bool:
+        """Whether the user named the column or its unit."""
+        return any(c.quantity == quantity and c.rank < 0 for c in self.table.columns)
 
     def label(self, *quantities: str) -> str:
-        return " ".join(c.name.strip() for q in quantities if (c := self.table.best(q)))
+        return " ".join(c.name.strip() for q in quantities if (c := self._only(q)))
 
     def note_faults(self) -> None:
         if faults := [fault for fault in self._faults if fault.count]:
-            self._recording.note(
-                "unreadable_rows", "warning",
-                f"{sum(fault.count for fault in faults)} rows or cells of {self.name} "
-                f"cannot be read, and are skipped: {faults[0].first}.", sensor=self.name,
-            )  # fmt: skip
+            total = Faults(sum(fault.count for fault in faults), faults[0].first)
+            self._recording.note_unreadable(total, "rows or cells", self.name)
+
+    def _only(self, quantity: str) -> Column | None:
+        with suppress(RecordingError):
+            return self.table.best(quantity)
+        return None
 
     def _values(self, column: Column, tell: bool = True) -> Array:
         values, faults = self._content.values[column], self._content.bad_cells.get(column)
@@ -72,9 +99,10 @@ class Sheet:
         return values
 
     def _time_s(self) -> Array:
-        """From the finest of the time columns; of equals, the one that tells the date."""
+        """From the finest of the time columns; of equals, a message's stamp, or one with a date."""
         content = self._content
         found = [c for c in self.table.columns if c.quantity == "time" or c in content.clocks]
+        found = self._with_fractions(found)
         found = [column for column in found if column.rank < 0] or found
         if not found:
             raise RecordingError(
@@ -85,8 +113,39 @@ class Sheet:
             c: len(np.unique(v[np.isfinite(v)])) for c in found for v in [content.values[c]]
         }
         finest = [column for column in found if fineness[column] >= 0.9 * max(fineness.values())]
-        column = max(finest, key=lambda c: np.nan_to_num(content.values[c]).max() > 6e8)
-        values = self._values(column, tell=False)  # rows without a time are counted below
+        column = max(
+            finest, key=lambda c: (c.is_header_stamp, np.nan_to_num(content.values[c]).max() > 6e8)
+        )
+        t_s, week = self._seconds(column), self._only("week")
+        in_gps_time = column.unit == "gpst" or column.name.strip(" %") == "GPST"
+        is_of_week = in_gps_time or re.search(OF_WEEK, squashed(column.name))
+        if week and is_of_week and np.nan_to_num(t_s).max() <= gps_time.WEEK_S:
+            t_s = t_s + gps_time.EPOCH_S + content.values[week] * gps_time.WEEK_S
+            in_gps_time, self.guessed_time_unit_s = True, 0.0
+        return gps_time.utc_from_gps(t_s) if in_gps_time else t_s
+
+    def _with_fractions(self, columns: list[Column]) -> list[Column]:
+        """Adds each column that holds a fraction of a second to the whole seconds beside it."""
+        values, kept = self._content.values, list(columns)
+        for before, after in pairwise(columns):
+            for whole, part in ((before, after), (after, before)):
+                unit_s = part.unit if whole in kept and part in kept else None
+                if not isinstance(unit_s, float) or unit_s >= 1 or whole.topic != part.topic:
+                    continue
+                seconds, fraction_s = np.nan_to_num(values[whole]), values[part] * unit_s
+                if (
+                    (whole.unit == 1.0 or not isinstance(whole.unit, float))
+                    and np.abs(seconds).max() < 9e9 and not (seconds % 1).any()
+                    and np.abs(np.nan_to_num(fraction_s)).max() < 1
+                    and np.isfinite(fraction_s).any()
+                ):  # fmt: skip
+                    values[whole] = values[whole] + fraction_s
+                    kept.remove(part)
+        return kept
+
+    def _seconds(self, column: Column) -> Array:
+        content = self._content
+        values = self._values(column, tell=False)  # rows without a time are counted later
         if column in content.clocks:
             date = self.table.best("date")
             dated = date and date is not column and np.isfinite(content.values[date]).any()
@@ -103,7 +162,10 @@ class Sheet:
                 "--column time=:s (or ms, us, ns)"
             )
         if not guess[1].startswith("Unix"):
-            self.guesses.append(f"{column.name.strip()} in {guess[1]}")
+            self._time_name = column.name.strip()
+            self.guesses.append(f"{self._time_name} in {guess[1]}")
+            units_s = {name: unit_s for unit_s, name in times.UNIT_NAMES.items()}
+            self.guessed_time_unit_s = units_s.get(guess[1], 0.0)
         return guess[0]
 
     def _is_fast(self) -> bool:
@@ -143,20 +205,12 @@ class Sheet:
 
     def _spread_repeats(self) -> None:
         """Rows under a coarse clock are taken to be evenly spaced."""
-        distinct_s, firsts = np.unique(self.t_s, return_index=True)
-        if len(distinct_s) > len(self.t_s) / 4 or len(self.t_s) < 8:
+        distinct_s = np.unique(self.t_s)
+        if len(self.t_s) < 8 or len(distinct_s) > len(self.t_s) / 4:
             return
-        if len(distinct_s) < 3 or np.median(np.diff(distinct_s)) > 1.001:
+        if len(distinct_s) > 2 and np.median(np.diff(distinct_s)) > 1.001:
             raise RecordingError(
                 f"{self.name} has only {len(distinct_s)} different times in {len(self.t_s)} rows; "
                 "a spreadsheet may have rounded them: use the file as it was recorded"
             )
-        # The first and the last tick hold only part of their rows.
-        rows, period_s = np.arange(len(self.t_s)), np.median(np.diff(distinct_s) / np.diff(firsts))
-        inside = np.clip(rows, firsts[1], firsts[-1])
-        self.t_s = np.interp(inside, firsts, distinct_s) + (rows - inside) * period_s
-        self._recording.note(
-            "coarse_time", "warning",
-            f"Many rows of {self.name} share one time; they are taken to be evenly spaced.",
-            "Log the time to the millisecond.", self.name,
-        )  # fmt: skip
+        self.t_s = spread_evenly(self.t_s, self.name, self._recording)

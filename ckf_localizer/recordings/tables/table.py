@@ -2,37 +2,30 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
 from ...navigation.frames.estimate import Array
-from ..recording import RecordingError
+from ..recording import Faults, RecordingError
 from ..text import open_text
-from . import names, numbers, times
+from . import echo, names, numbers, times
 from .names import Choices, Column
 
 _SEPARATORS = ",;\t| "
-_HEADER_WITHIN_LINES, _LONGEST_LINE = 200, 1 << 16
+_HEADER_WITHIN_LINES, _LONGEST_HEAD, _LONGEST_CELL = 200, 4 << 20, 100
+_NUMBER = re.compile(r"(?<![\w.])-?(?:\d+\.?\d*(?:e[+-]?\d+)?|nan|inf)")
 _BATCH = 5000
 Row = tuple[int, list[str]]  # line number and cells
-
-
-@dataclass
-class Faults:
-    """Rows or cells that could not be read."""
-
-    count: int = 0
-    first: str = ""
-
-    def add(self, what: str, count: int = 1) -> None:
-        self.count, self.first = self.count + count, self.first or what
 
 
 @dataclass
@@ -48,16 +41,48 @@ class Table:
     """Only the first lines are read until `load`. `columns` is empty if no header was found."""
 
     def __init__(self, path: Path, choices: Choices) -> None:
-        self.path = path
+        self.path, self.topic = path, ""
         self.columns: list[Column] = []
         self.header: list[str] = []
-        self._separator, self._header_line = ",", 0
+        self._separator, self._header_line, self._has_split_numbers = ",", 0, False
         with open_text(path) as file:
-            lines = [file.readline(_LONGEST_LINE) for _ in range(_HEADER_WITHIN_LINES)]
+            lines = _head(file)
         self.first_line = next((line.strip() for line in lines if line.strip()), "")
         self.is_text = not re.search("[\x01-\x08\x0e-\x19]", "".join(lines[:5]))
-        if self.is_text:
+        self._is_yaml = any(map(echo.starts_message, lines[:20]))
+        if self._is_yaml:
+            self.header = max(
+                (list(m) for _, m in echo.messages(lines, Faults())), key=len, default=[]
+            )
+            self.columns = names.recognise(self.header, path.stem, choices)
+        elif self.is_text:
             self._find_header(lines, choices)
+
+    @property
+    def name(self) -> str:
+        return self.topic or self.path.name
+
+    @property
+    def is_ros_export(self) -> bool:
+        return any(column.is_header_stamp for column in self.columns)
+
+    def is_called(self, name: str) -> bool:
+        """By its topic, or by its file."""
+        if self.topic and self.topic.strip("/") == name.strip("/"):
+            return True
+        return Path(name).name in (self.path.name, self.path.stem)
+
+    def by_topic(self) -> list[Table]:
+        """A table for each topic among the columns. All have the times that belong to none."""
+        groups = defaultdict(list)
+        for column in self.columns:
+            groups[column.topic].append(column)
+        shared = [c for c in groups[""] if c.quantity in ("time", "date")][:9]
+        tables = []
+        for topic, columns in groups.items():
+            tables.append(table := copy.copy(self))
+            table.topic, table.columns = topic, [*shared, *columns] if topic else columns
+        return sorted(tables, key=lambda table: table.topic)
 
     def best(self, quantity: str) -> Column | None:
         """The column with the best name for a quantity; two equally good ones are ambiguous."""
@@ -75,12 +100,13 @@ class Table:
 
     def load(self) -> Content:
         content = Content(np.empty(0), {}, set(), Faults(), {c: Faults() for c in self.columns})
-        rows, lines = self._rows(content.bad_rows), []
+        rows, lines = (self._messages if self._is_yaml else self._rows)(content.bad_rows), []
+        rows = self._of_topic(rows) if self.topic else rows
         parts: dict[Column, list[Array]] = {column: [] for column in self.columns}
         marks: dict[Column, str] = {}
         while batch := list(islice(rows, _BATCH)):
             lines.append(np.array([line for line, _ in batch]))
-            cells = {c: [row[c.index] for _, row in batch] for c in self.columns}
+            cells = {column: _cells(column, batch) for column in self.columns}
             for column, texts in cells.items():
                 if not marks.get(column):
                     sample = list(islice(filter(str.strip, texts), 200))
@@ -96,9 +122,9 @@ class Table:
                     where = f"line {batch[bad[0]][0]} has {texts[bad[0]]!r:.40} as '{column.name}'"
                     content.bad_cells[column].add(where, len(bad))
         if content.bad_rows.count > sum(map(len, lines)):
+            advice = ". If its numbers have decimal commas, save it with semicolons between them"
             raise RecordingError(
-                f"in {self.path.name}, {content.bad_rows.first}. If its numbers have decimal "
-                "commas, save it with semicolons between the columns"
+                f"in {self.path.name}, {content.bad_rows.first}{advice * self._has_split_numbers}"
             )
         if not lines:
             return Content(np.empty(0), {c: np.empty(0) for c in parts}, set(), Faults())
@@ -113,7 +139,7 @@ class Table:
             if column.unit_text and texts[0].endswith(column.unit_text):
                 texts = [text.removesuffix(column.unit_text) for text in texts]
             return numbers.parse(texts, mark, degrees=column.quantity in ("latitude", "longitude"))
-        order = column.unit if isinstance(column.unit, str) else None
+        order = str(column.unit) if column.unit in ("dmy", "mdy", "ymd") else None
         try:
             values = np.array(
                 [(times.seconds if clock else times.midnight_s)(t, order) for t in texts]
@@ -129,10 +155,11 @@ class Table:
         """It is the line, and the way to split it, that gives the most known names."""
         most = 1
         for number, line in enumerate(lines, 1):
-            if len(re.findall(r"[^\W\d_]", line)) <= len(re.findall(r"\d", line)):
+            start = line[:4096]
+            if len(re.findall(r"[^\W\d_]", start)) <= len(re.findall(r"\d", start)):
                 continue
             for separator in filter(line.__contains__, _SEPARATORS):
-                header = _trimmed(_split(line.lstrip("#%/ \ufeff"), separator))
+                header = _trimmed(_split(_uncommented(line), separator))
                 columns = names.recognise(header, self.path.stem, choices)
                 named = [c for c in columns if choices.get(c.quantity, "-")[0] != str(c.index + 1)]
                 if len({column.quantity for column in named}) > most:
@@ -143,6 +170,8 @@ class Table:
         elif any(name.isdigit() for name, _ in choices.values()):
             self._separator = next((s for s in "\t;|, " if s in self.first_line), ",")
             self.header = [""] * len(_split(self.first_line, self._separator))
+        elif echoed := [k for k, line in enumerate(lines[:20]) if echo.csv_header(line)]:
+            self.header, self._header_line = echo.csv_header(lines[echoed[0]]), echoed[0]
         self.columns = names.recognise(self.header, self.path.stem, choices)
 
     def _take_units_row(self, lines: list[str]) -> None:
@@ -164,13 +193,20 @@ class Table:
                     continue
                 if line.count('"') % 2 and re.search(f'(^|[{separator}])"[^"]*$', line):
                     line = _joined(line, file)
+                if not line.strip(f'{separator}\n "\x00\x1a\xa0'):
+                    continue
                 cells = _split(line, separator)
                 if len(cells) > width:
                     cells[width:] = _trimmed(cells[width:])
-                if not line.strip(f'{separator}\n "\x00\x1a\xa0') or cells[:2] == self.header[:2]:
+                if cells[:2] == self.header[:2]:
                     continue
                 if len(cells) > width or (len(cells) < width and not line.endswith("\n")):
                     faults.add(f"line {number} has {len(cells)} cells under {width} names")
+                    self._has_split_numbers = (
+                        separator == ","
+                        and len(cells) > width
+                        and not re.search(r"\d\.\d{3}", line)
+                    )
                     continue
                 if len(cells) < needed:
                     # Some writers leave out empty cells at the end; a torn row is a rare length.
@@ -178,7 +214,47 @@ class Table:
                     if short_rows[len(cells)] == 1 and number > self._header_line + 50:
                         faults.add(f"line {number} has {len(cells)} cells under {width} names")
                         continue
-                yield number, cells + [""] * (width - len(cells))
+                yield number, cells[:needed] + [""] * (needed - len(cells))
+
+    def _messages(self, faults: Faults) -> Iterator[Row]:
+        with open_text(self.path) as file:
+            for number, message in echo.messages(file, faults):
+                if all(column.name in message for column in self.columns):
+                    yield number, [message.get(name, "") for name in self.header]
+                else:
+                    faults.add(f"the message on line {number} lacks some fields")
+
+    def _of_topic(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """In the rows of other topics, this one's cells are empty, or repeat its last message."""
+        own, last = [column.index for column in self.columns if column.topic], list[str]()
+        is_stamped = self.is_ros_export
+        for row in rows:
+            cells = [row[1][index].strip() for index in own]
+            if any(cells) and not (is_stamped and cells == last):
+                last = cells
+                yield row
+
+
+def _head(file: TextIO) -> list[str]:
+    lines, left = list[str](), _LONGEST_HEAD
+    while len(lines) < _HEADER_WITHIN_LINES and left and (line := file.readline(left)):
+        lines.append(line)
+        left -= len(line)
+    return lines
+
+
+def _uncommented(line: str) -> str:
+    """One slash starts a topic's name."""
+    return re.sub(r"^(?:[#% \ufeff]|//+)+", "", line[:99]) + line[99:]
+
+
+def _cells(column: Column, batch: list[Row]) -> list[str]:
+    texts = [row[column.index] for _, row in batch]
+    if (k := column.element) is not None:
+        return ["".join(_NUMBER.findall(text[: 9 * _LONGEST_CELL])[k : k + 1]) for text in texts]
+    if max(map(len, texts)) > _LONGEST_CELL:  # no number or time is that long
+        return [text if len(text := each.strip()) <= _LONGEST_CELL else "…" for each in texts]
+    return texts
 
 
 def _joined(line: str, rest: Iterator[str]) -> str:
@@ -192,13 +268,18 @@ def _joined(line: str, rest: Iterator[str]) -> str:
 
 def _split(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line.rstrip("\n")
-    if '"' in line[:_LONGEST_LINE]:
-        text = line[:_LONGEST_LINE].replace("\x00", "")
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    if '"' in line:
+        with suppress(csv.Error):  # a cell of over 128 KiB
+            rows = csv.reader(
+                [line.replace("\x00", "")], delimiter=separator, skipinitialspace=True
+            )
+            return next(rows, [])
     return line.split(None if separator == " " else separator)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1].strip():
-        cells = cells[:-1]
+    if not "".join(cells).strip():
+        return []
+    while not cells[-1].strip():
+        cells.pop()
     return cells

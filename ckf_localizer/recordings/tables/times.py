@@ -10,14 +10,14 @@ from functools import lru_cache
 import numpy as np
 
 from ...navigation.frames.estimate import Array
+from ..gps_time import DAY_S
 
-DAY_S = 86_400
 _CLOCK = re.compile(
     r"(?<![\d:+])(?:(\d{1,2}):)?(\d{1,2}):(\d\d)(?:[.,](\d+)|:(\d{3}))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-])(\d\d?):?(\d\d)?)?\s*(?:[a-z]{3,4})?$"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_UNIT_NAMES = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
+UNIT_NAMES = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 _UNIX_S = (6e8, 4.2e9)  # 1989 to 2103
 _SPREADSHEET_EPOCH_DAYS = 25_569
 
@@ -98,7 +98,7 @@ def guess_unit(values: Array, fast: bool) -> tuple[Array, str] | None:
         return values, "s"
     middle = float(np.median(known))
     step = float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
-    for unit_s, name in _UNIT_NAMES.items():
+    for unit_s, name in UNIT_NAMES.items():
         if _UNIX_S[0] < middle * unit_s < _UNIX_S[1] and step * unit_s < 120:
             return values * unit_s, f"Unix {name}"
     for scale in (1, 100, 1000):
@@ -109,7 +109,7 @@ def guess_unit(values: Array, fast: bool) -> tuple[Array, str] | None:
         return (values - _SPREADSHEET_EPOCH_DAYS) * DAY_S, "spreadsheet days"
     # The units are a factor of 1000 apart, so at most one gives a usual rate.
     least_s, most_s = (2e-3, 0.39) if fast else (0.04, 39.0)
-    for unit_s, name in _UNIT_NAMES.items():
+    for unit_s, name in UNIT_NAMES.items():
         floor_s = 0 if unit_s == 1 else least_s if unit_s == 1e-3 else most_s / 1000
         if floor_s <= step * unit_s < most_s:
             return values * unit_s, name
