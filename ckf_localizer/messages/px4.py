@@ -11,12 +11,29 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from ..navigation.measurements import Fix, GnssVelocity, Heading, ImuSample, StaticTransform
+from ..navigation.measurements import (
+    Fix,
+    GnssVelocity,
+    Heading,
+    ImuSample,
+    MagneticField,
+    Pressure,
+    StaticTransform,
+)
 
+TOPICS = {  # by kind, under fmu/out
+    "fix": "vehicle_gps_position",
+    "velocity": "vehicle_gps_position",
+    "heading": "vehicle_gps_position",
+    "imu": "sensor_combined",
+    "pressure": "vehicle_air_data",
+    "magnetometer": "vehicle_magnetometer",
+}
 BASELINE_FRAME = "gps_baseline"  # of a heading that PX4 has yet to turn by EKF2_GPS_YAW_OFF
 
 _NO_FIX, _FIX_2D = -1, 2
 _STATUS = {2: 0, 3: 0, 4: 1, 5: 2, 6: 2, 7: 0}  # NavSatStatus by fix_type; 8 is extrapolated
+_TESLA_PER_GAUSS = 1e-4
 _INVALID_US = 0x7FFFFFFF
 _OLDEST_SAMPLE_US = 1_000_000
 _TOPIC = re.compile(r"(.*/fmu/out/)(\w+?)(?:_v\d+)?")
@@ -94,6 +111,17 @@ def heading(msg: Any) -> Heading | None:
         _variance(_field(msg, "heading_accuracy")),
         BASELINE_FRAME if math.isnan(_field(msg, "heading_offset")) else "",
     )
+
+
+def pressure(msg: Any) -> Pressure:
+    """From VehicleAirData."""
+    return Pressure(_stamp_ns(msg), float(msg.baro_pressure_pa))
+
+
+def magnetic_field(msg: Any) -> MagneticField:
+    """From VehicleMagnetometer."""
+    field_t = tuple(_TESLA_PER_GAUSS * gauss for gauss in _flu(msg.magnetometer_ga))
+    return MagneticField(_stamp_ns(msg), field_t)
 
 
 def is_topic(topic: str) -> bool:

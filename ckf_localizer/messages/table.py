@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..navigation.measurements import Measurement
+from ..navigation.measurements import Measurement, StaticTransform
 from ..navigation.sensors.sensor import Reading, Sensor
 from ..navigation.settings.declaration import SettingsError
 from ..navigation.settings.setup import Setup
-from . import cdr, inputs
+from . import cdr, gps_fix, inputs, px4
 
 FIX = "sensor_msgs/msg/NavSatFix"
 IMU = "sensor_msgs/msg/Imu"
@@ -26,9 +26,10 @@ POSES = (ODOMETRY, "geometry_msgs/msg/PoseStamped", "geometry_msgs/msg/PoseWithC
 class Row:
     type: str
     kind: str
-    convert: Callable[[Any], Measurement]
+    convert: Callable[[Any], Any]  # a Measurement, or None if the message has none of this kind
     depth: int = 200  # of the node's queue: some seconds at the highest usual rate
     read_cdr: Callable[[bytes], Measurement] | None = None  # the same as `convert`, but quicker
+    mounting: Callable[[Any, str], StaticTransform | None] | None = None  # given the base frame
 
 
 class ConversionError(Exception):
@@ -36,7 +37,7 @@ class ConversionError(Exception):
 
 
 # The first row of a kind is the type in which it is played and written.
-TABLE = (
+_STANDARD = (
     Row(FIX, "fix", inputs.fix),
     Row(IMU, "imu", inputs.imu, depth=4000, read_cdr=cdr.read_imu),
     Row(TWIST_WITH_COVARIANCE, "velocity", inputs.velocity),
@@ -51,6 +52,22 @@ TABLE = (
     *(Row(each, "pose", inputs.map_pose, depth=400) for each in POSES),
     *(Row(each, "twist", inputs.twist) for each in (TWIST_WITH_COVARIANCE, TWIST, ODOMETRY)),
 )
+# Their packages are no dependencies: they serve where they are installed, or a bag defines them.
+_GPS_FIXES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
+_PX4_RECEIVERS = ("px4_msgs/msg/SensorGps", "px4_msgs/msg/VehicleGnss")
+_OPTIONAL = (
+    *(Row(each, "fix", gps_fix.fix) for each in _GPS_FIXES),
+    *(Row(each, "velocity", gps_fix.velocity) for each in _GPS_FIXES),
+    *(Row(each, "fix", px4.fix, mounting=px4.mounting) for each in _PX4_RECEIVERS),
+    *(Row(each, "velocity", px4.velocity) for each in _PX4_RECEIVERS),
+    Row("px4_msgs/msg/SensorGps", "heading", px4.heading),
+    Row("px4_msgs/msg/VehicleGnssHeading", "heading", px4.heading),
+    Row("px4_msgs/msg/SensorCombined", "imu", px4.imu, depth=4000),
+    Row("px4_msgs/msg/VehicleAirData", "pressure", px4.pressure),
+    Row("px4_msgs/msg/VehicleMagnetometer", "magnetometer", px4.magnetic_field),
+)
+TABLE = _STANDARD + _OPTIONAL
+STANDARD_TYPES = frozenset(row.type for row in _STANDARD)
 SENT_AS = {row.kind: row.type for row in reversed(TABLE)}
 
 
@@ -73,8 +90,14 @@ def rows_for(setup: Setup) -> dict[str, Row]:
     return {row.type: row for row in rows}
 
 
-def _naming(convert: Callable[[Any], Any], name: str) -> Callable[[Any], Measurement]:
-    return lambda message: replace(convert(message), sensor_name=name)
+def named_types(types: Iterable[str]) -> list[str]:
+    """Those of a sensor's types that a message about a wrong one should list."""
+    types = list(types)
+    return [each for each in types if each in STANDARD_TYPES] or types
+
+
+def _naming(convert: Callable[[Any], Any], name: str) -> Callable[[Any], Measurement | None]:
+    return lambda message: (item := convert(message)) and replace(item, sensor_name=name)
 
 
 def _guarded(convert: Callable[[Any], Any]) -> Callable[[Any], Reading]:
