@@ -96,7 +96,11 @@ def test_a_bundled_bag_is_its_scenario_and_fit_for_humble(name):
 
 def test_every_sensor_survives_a_bag(tmp_path):
     scenario = Scenario(
-        motions.straight(), 1, velocity=Velocity(), heading=DualAntenna(), wheel=Wheel()
+        motions.straight(),
+        1,
+        velocity=Velocity(),
+        heading=DualAntenna(),
+        wheel=Wheel(turn_scale=1.0),
     )
     write_bag(tmp_path / "a #1?", scenario)
     recording = open_recording(tmp_path / "a #1?")
@@ -234,11 +238,22 @@ def test_several_topics_need_a_choice(tmp_path, raw):
 @pytest.mark.parametrize(
     ("topic", "kind", "remedy"),
     [
-        ("/gps/fix", "gps_msgs/msg/GPSFix", "fix_translator"),
-        ("/fmu/out/vehicle_gps_position", "px4_msgs/msg/SensorGps", ".ulg"),
+        ("/navpvt", "ublox_msgs/msg/NavPVT", "driver's `fix` topic"),
+        ("/fmu/out/vehicle_global_position", "px4_msgs/msg/VehicleGlobalPosition", ".ulg"),
     ],
 )
 def test_fixes_of_another_type_are_named_with_a_remedy(tmp_path, raw, topic, kind, remedy):
     path = write(tmp_path / "bag", [(topic, kind, raw[0][2], b"\0\1\0\0"), *renamed(raw, fix=None)])
     with pytest.raises(RecordingError, match=f"{topic} carries {kind}.*{remedy}"):
         open_recording(path)
+
+
+def test_a_renamed_database_is_read(tmp_path, raw):
+    path = write(tmp_path / "bag", raw[:300])
+    whole = list(open_recording(path))
+    storage_file(path).rename(path / "my_drive.db3")
+    recording = open_recording(path)
+    assert list(recording) == whole
+    assert (
+        list(codes(recording)) == ["renamed_part"] and "my_drive" in recording.findings[0].message
+    )

@@ -31,6 +31,7 @@ class Bag:
     def __init__(self, path: Path) -> None:
         self.files = [path]
         self.undecodable: Counter[str] = Counter()  # by topic, in the latest reading
+        self.renamed = ""  # what was read in place of the listed files
         self._faults: list[str] = []
         self._scratch: Path | None = None
         if path.is_dir() or path.name == METADATA:
@@ -79,13 +80,16 @@ class Bag:
             (match for file in folder.iterdir() if (match := _PART.fullmatch(file.name))),
             key=lambda match: (int(match[2] or 0), match[0]),
         )
-        if listed := _listed_parts(folder / METADATA):
+        listed = _listed_parts(folder / METADATA)
+        if listed:
             # Some versions list a compressed part by its plain name; people unpack parts, too.
             by_stem = {match[0].removesuffix(".zstd"): match[0] for match in reversed(present)}
             names = [by_stem.get(name.removesuffix(".zstd"), name) for name in listed]
-            if missing := [name for name in names if not (folder / name).exists()]:
-                self._faults.append(f"{METADATA} lists {listing(missing)}, not in the folder")
-            return [folder / name for name in names if name not in missing]
+            missing = [name for name in names if not (folder / name).exists()]
+            if not (present and missing == names):
+                if missing:
+                    self._faults.append(f"{METADATA} lists {listing(missing)}, not in the folder")
+                return [folder / name for name in names if name not in missing]
         # A part that was being compressed is there twice; the plain one is whole.
         present = [m for m in present if not (m[4] and (folder / m[0][: -len(m[4])]).exists())]
         numbers = [match[2] for match in present]
@@ -95,7 +99,14 @@ class Bag:
             raise RecordingError(
                 f"the folder holds several bags; name one: {listing(m[0] for m in present)}"
             )
-        if any(match[3] != "bag" for match in present):
+        if listed:
+            self.renamed = (
+                f"The folder has {listing(m[0] for m in present)}, which is read in place of the "
+                f"{listing(listed)} that {METADATA} lists"
+            )
+            if len(present) < len(listed):
+                self._faults.append(f"the folder has {len(present)} of {len(listed)} parts")
+        elif any(match[3] != "bag" for match in present):
             self._faults.append(f"it has no readable {METADATA}, which a recorder writes last")
         return [folder / match[0] for match in present]
 

@@ -22,6 +22,7 @@ POSE = "geometry_msgs/msg/PoseStamped"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TF = "tf2_msgs/msg/TFMessage"
 ENCODINGS = ("cdr", "ros1")
+_PADDING_BYTES = 3
 _TIMES = ("builtin_interfaces/msg/Time", "builtin_interfaces/msg/Duration")
 
 
@@ -59,9 +60,17 @@ def own_decoder(type_name: str, encoding: str, definition: str) -> Callable[[byt
         return decoder(type_name, encoding)
     package, _, name = type_name.partition("/msg/")
     with suppress(ImportError, AttributeError):
-        from rclpy.serialization import deserialize_message
+        from rclpy.serialization import deserialize_message, serialize_message
 
         if encoding == "cdr":
             message_type = getattr(importlib.import_module(f"{package}.msg"), name)
-            return lambda data: deserialize_message(bytes(data), message_type)
+
+            def installed(data: bytes) -> Any:
+                # Under another release's layout, the bytes would give wrong numbers.
+                message = deserialize_message(bytes(data), message_type)
+                if abs(len(serialize_message(message)) - len(data)) > _PADDING_BYTES:
+                    raise ValueError("another layout")
+                return message
+
+            return installed
     return None
