@@ -73,12 +73,13 @@ def instance_name(name: str, instance: int) -> str:
 
 def fill(
     recording: Recording, receivers: Mapping[str, Receiver], imus: Mapping[str, Inertial],
-    topics: Topics, *, headings: Mapping[str, Readings] | None = None,
+    topics: Topics, others: Mapping[str, Mapping[str, Readings]],
 ) -> Recording:  # fmt: skip
     """The mappings are in order of preference.
 
-    Velocity and heading are those of the fixes' receiver, unless there are `headings` apart from
-    the receivers: each a bearing and its sigma.
+    `others` is by sensor: `pressure` in Pa, `magnetometer` in tesla, and a `heading` that is logged
+    apart from the receivers, as a bearing and its sigma. Else velocity and heading are those of the
+    fixes' receiver.
     """
     with_fixes = [name for name, receiver in receivers.items() if receiver.valid.any()]
     name = _chosen(receivers, topics, "fix", next(iter(with_fixes or receivers), ""))
@@ -117,7 +118,7 @@ def fill(
         )
         for source, it in receivers.items()
     }
-    if headings := {**(headings or {}), **bearings}:
+    if headings := {**others.get("heading", {}), **bearings}:
         default = next((source for source in headings if source not in receivers), name)
         boot_s, rows = headings[source := _chosen(headings, topics, "heading", default)].known()
         found["heading"] = series.headings(source, stamps_ns(boot_s), *rows.T)
@@ -127,6 +128,15 @@ def fill(
             source, stamps_ns(unit.boot_s), unit.gyro_frd_radps * _FLU_FROM_FRD,
             unit.accel_frd_mps2 * _FLU_FROM_FRD, frame("imu", unit.position_frd_m),
         )  # fmt: skip
+    for sensor in ("pressure", "magnetometer"):
+        known = {name: it.known() for name, it in others.get(sensor, {}).items()}
+        if known := {name: rows for name, rows in known.items() if len(rows[0])}:
+            boot_s, rows = known[source := _chosen(known, topics, sensor, next(iter(known)))]
+            found[sensor] = (
+                series.pressures(source, stamps_ns(boot_s), rows[:, 0])
+                if sensor == "pressure"
+                else series.magnetic_fields(source, stamps_ns(boot_s), rows * _FLU_FROM_FRD)
+            )
     return series.fill(recording, found, topics, mountings)
 
 

@@ -1,4 +1,4 @@
-"""ArduPilot DataFlash logs, binary or text: the raw receiver and IMU, never the EKF's estimate."""
+"""ArduPilot DataFlash logs, binary or text: the raw sensors, never the EKF's estimate."""
 
 from __future__ import annotations
 
@@ -16,19 +16,22 @@ import numpy as np
 
 from ..navigation.frames.estimate import Array
 from . import autopilot, gps_time
-from .autopilot import Fields, Inertial, Receiver, first_field
+from .autopilot import Fields, Inertial, Readings, Receiver, first_field
 from .recording import Recording, RecordingError, Topics, need
 
 # Before ArduPilot 4.1 each instance had a message of its own; since then it is the field `I`.
 _MESSAGES = {
     "GPS": ("GPS", 0), "GPS2": ("GPS", 1), "GPA": ("GPA", 0), "GPA2": ("GPA", 1),
     "UBX3": ("UBX3", 0), "IMU": ("IMU", 0), "IMU2": ("IMU", 1), "IMU3": ("IMU", 2),
+    "BARO": ("BARO", 0), "BAR2": ("BARO", 1), "BAR3": ("BARO", 2),
+    "MAG": ("MAG", 0), "MAG2": ("MAG", 1), "MAG3": ("MAG", 2),
 }  # fmt: skip
 _FIELDS = {
     "TimeUS", "TimeMS", "T", "GMS", "GWk", "Week", "Status", "Lat", "Lng", "Alt", "Spd", "GCrs",
     "VZ", "Yaw", "U", "HAcc", "VAcc", "SAcc", "YAcc", "VV", "hAcc", "vAcc", "sAcc",
-    "GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ",
+    "GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ", "Press", "MagX", "MagY", "MagZ", "Health", "H",
 }  # fmt: skip
+_TESLA_PER_MILLIGAUSS = 1e-7
 Messages = dict[tuple[str, int], Fields]  # by kind and instance
 
 
@@ -54,9 +57,17 @@ def open_dataflash(path: Path, topics: Topics) -> Recording:
         for (kind, number), fields in sorted(messages.items())
         if kind == "IMU"
     }
+    others = {
+        "pressure": _readings(messages, "BARO", ["Press"], 1.0),
+        "magnetometer": _readings(messages, "MAG", ["MagX", "MagY", "MagZ"], _TESLA_PER_MILLIGAUSS),
+    }
+    for number, use in enumerate(("COMPASS_USE", "COMPASS_USE2", "COMPASS_USE3")):
+        name = autopilot.instance_name("MAG", number)
+        if parameters.get(use) == 0 and name in others["magnetometer"]:
+            others["magnetometer"][name] = others["magnetometer"].pop(name)  # now the last choice
     by_old_name = {old: autopilot.instance_name(*new) for old, new in _MESSAGES.items()}
     topics = {sensor: by_old_name.get(name, name) for sensor, name in topics.items()}
-    return autopilot.fill(recording, receivers, imus, topics)
+    return autopilot.fill(recording, receivers, imus, topics, others)
 
 
 def _load(path: Path, recording: Recording) -> tuple[Messages, dict[str, float]]:
@@ -160,6 +171,18 @@ def _receiver(messages: Messages, number: int, parameters: Mapping[str, float]) 
         bearing_sigma_rad=np.radians(accuracy("YAcc")),
         position_frd_m=_position(parameters, f"GPS{number + 1}_POS_", f"GPS_POS{number + 1}_"),
     )
+
+
+def _readings(messages: Messages, kind: str, names: list[str], unit: float) -> dict[str, Readings]:
+    return {
+        autopilot.instance_name(kind, number): Readings(
+            _boot_s(fields),
+            np.column_stack([first_field(fields, name, scale=unit) for name in names]),
+            first_field(fields, "Health", "H") != 0,
+        )
+        for (each, number), fields in sorted(messages.items())
+        if each == kind
+    }
 
 
 def _position(parameters: Mapping[str, float], *prefixes: str) -> list[float]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..messages import inputs, table
 from ..navigation.frames.estimate import Array
 from ..navigation.frames.map_frame import MapFrame
-from ..navigation.measurements import Fix
+from ..navigation.measurements import SENSORS, Fix
 from .formats import format_of, open_recording
 from .recording import NONE, RecordingError, listing, need
 
@@ -70,7 +70,8 @@ def read_reference(path: str | os.PathLike[str], topic: str | None = None) -> Re
         raise RecordingError(f"{error.filename or path}: {error.strerror or error}") from error
     except RecordingError as error:
         raise RecordingError(f"{path}: {error}") from error
-    recording = open_recording(path, {"imu": NONE, **({"fix": topic} if topic else {})})
+    unused = {sensor: NONE for sensor in SENSORS if sensor != "fix"}
+    recording = open_recording(path, {**unused, **({"fix": topic} if topic else {})})
     return _from_fixes([item for _, item in recording if isinstance(item, Fix)], {})
 
 

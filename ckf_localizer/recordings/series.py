@@ -105,6 +105,17 @@ def wheel_speeds(source: str, stamps_ns: Stamps, forward_mps: Array) -> Series:
     return _series(source, stamps_ns, [forward_mps], m.WheelSpeed)
 
 
+def pressures(source: str, stamps_ns: Stamps, pressure_pa: Array) -> Series:
+    return _series(source, stamps_ns, [pressure_pa], m.Pressure)
+
+
+def magnetic_fields(source: str, stamps_ns: Stamps, field_t: Array) -> Series:
+    def build(stamp_ns: int, *row: float) -> m.MagneticField:
+        return m.MagneticField(stamp_ns, row)
+
+    return _series(source, stamps_ns, list(field_t.T), build)
+
+
 def resampled(known_s: Array, values: Array, t_s: Array) -> Array:
     """Rows of `values` at other times; NaN beyond the ends and within gaps."""
     if np.array_equal(known_s, t_s):

@@ -1,8 +1,9 @@
-"""PX4 ULog: the raw receiver and IMU, never the autopilot's own estimate."""
+"""PX4 ULog: the raw sensors, never the autopilot's own estimate."""
 
 from __future__ import annotations
 
 import io
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -18,7 +19,10 @@ from .recording import Recording, RecordingError, Topics, need
 _RECEIVERS = ("vehicle_gps_position", "vehicle_gnss", "sensor_gps", "sensor_gnss")
 _IMUS = ("sensor_combined", "vehicle_imu")
 _HEADINGS = ("vehicle_gnss_heading",)  # after release 1.18
-_TOPICS = [*_RECEIVERS, *_IMUS, *_HEADINGS]
+_BAROMETERS = ("vehicle_air_data", "sensor_baro")
+_MAGNETOMETERS = ("vehicle_magnetometer",)  # sensor_mag is in the chip's own axes
+_TOPICS = [*_RECEIVERS, *_HEADINGS, *_BAROMETERS, *_MAGNETOMETERS, *_IMUS]
+_TESLA_PER_GAUSS = 1e-4
 _OLDEST_SAMPLE_S = 1.0
 
 
@@ -41,7 +45,8 @@ def open_ulog(path: Path, topics: Topics) -> Recording:
             f"Parts of the log are damaged and were skipped; what could be read ends "
             f"{length_s:.1f} s after its start.",
         )
-    receivers, imus, headings = {}, {}, {}
+    receivers, imus = {}, {}
+    others: dict[str, dict[str, Readings]] = defaultdict(dict)
     for data in sorted(log.data_list, key=lambda d: (_TOPICS.index(d.name), d.multi_id)):
         name = autopilot.instance_name(data.name, data.multi_id)
         fields = {key.removeprefix("receiver."): column for key, column in data.data.items()}
@@ -50,11 +55,21 @@ def open_ulog(path: Path, topics: Topics) -> Recording:
             receivers[name] = _receiver(fields, log.initial_parameters)
         elif data.name in _IMUS:
             imus[name] = _inertial(fields, log.initial_parameters)
-        else:
+        elif data.name in _HEADINGS:
             bearing_rad = _bearing_rad(fields, log.initial_parameters)
             rows = np.column_stack([bearing_rad, first_field(fields, "heading_accuracy")])
-            headings[name] = Readings(_sampled_s(fields), rows)
-    return autopilot.fill(recording, receivers, imus, topics, headings=headings)
+            others["heading"][name] = Readings(_sampled_s(fields), rows)
+        # Up to PX4 1.7, both of these were part of sensor_combined.
+        if data.name in _BAROMETERS or "baro_alt_meter" in fields:
+            others["pressure"][name] = _readings(fields, "baro", _pressure_pa(fields)[:, None])
+        if "magnetometer_ga[0]" in fields:
+            gauss = np.column_stack(
+                [first_field(fields, f"magnetometer_ga[{k}]") for k in range(3)]
+            )
+            others["magnetometer"][name] = _readings(
+                fields, "magnetometer", gauss * _TESLA_PER_GAUSS
+            )
+    return autopilot.fill(recording, receivers, imus, topics, others)
 
 
 def _sampled_s(fields: Fields) -> Array:
@@ -64,6 +79,23 @@ def _sampled_s(fields: Fields) -> Array:
     )
     is_set = (sample_s > 0) & (sample_s <= sent_s) & (sent_s - sample_s < _OLDEST_SAMPLE_S)
     return np.where(is_set, sample_s, sent_s)
+
+
+def _readings(fields: Fields, part: str, values: Array) -> Readings:
+    """As a part of another message, a reading has a time of its own, and is repeated."""
+    relative_s = np.nan_to_num(first_field(fields, f"{part}_timestamp_relative", scale=1e-6))
+    boot_s = _sampled_s(fields) + relative_s
+    is_new = np.abs(np.diff(boot_s, prepend=np.inf)) > 5e-7
+    return Readings(boot_s, values, is_new & (np.abs(relative_s) < _OLDEST_SAMPLE_S))
+
+
+def _pressure_pa(fields: Fields) -> Array:
+    pressure = first_field(fields, "baro_pressure_pa", "pressure")
+    if np.isnan(pressure).all():  # the standard atmosphere, which PX4 made that height with
+        ratio = 1 - np.minimum(first_field(fields, "baro_alt_meter") / 44_330.8, 1)
+        return 101_325 * ratio**5.25588
+    # sensor_baro was in hPa in older releases.
+    return pressure * 100 if np.nanmedian(pressure) < 2000 else pressure
 
 
 def _bearing_rad(fields: Fields, parameters: Mapping[str, float]) -> Array:

@@ -73,6 +73,52 @@ def test_ulog_of_each_generation(tmp_path, topic, place):
     assert next(iter(recording))[1] == mounting
 
 
+RECEIVER = {"latitude_deg": ("d", 50.0), "longitude_deg": ("d", 8.0), "fix_type": ("B", 3)}
+
+
+@pytest.mark.parametrize(
+    ("topic", "offset", "yaw_deg"),
+    [
+        ("sensor_gps", math.nan, 60),
+        ("sensor_gps", math.pi / 2, -30),  # the driver has turned it already
+        ("vehicle_gnss_heading", math.pi / 2, -30),
+    ],
+)
+def test_ulog_heading_is_the_vehicles_not_the_baselines(tmp_path, topic, offset, yaw_deg):
+    pytest.importorskip("pyulog")
+    topics = {"sensor_gps": RECEIVER}
+    topics[topic] = topics.get(topic, {}) | {
+        "heading": ("f", math.radians(120)),
+        "heading_offset": ("f", offset),
+        "timestamp_sample": ("Q", 9_900_000),
+    }
+    recording = open_recording(ulog(tmp_path / "log", topics, {"EKF2_GPS_YAW_OFF": 90.0}))
+    first, second = of(recording, "heading")
+    assert math.degrees(first.yaw_enu_rad) == pytest.approx(yaw_deg, abs=1e-4)
+    assert (first.stamp_ns, second.stamp_ns) == (9_900_000_000, 11 * 10**9)  # the second is stale
+
+
+GAUSS = {"magnetometer_ga": ("3f", [0.25, 0.125, 0.5])}
+
+
+@pytest.mark.parametrize(
+    "topics",
+    [
+        {"vehicle_air_data": {"baro_pressure_pa": ("f", 89_875.0)}, "vehicle_magnetometer": GAUSS},
+        {"sensor_baro": {"pressure": ("f", 898.75)}, "vehicle_magnetometer": GAUSS},
+        {"sensor_combined": {"baro_alt_meter": ("f", 1000.0), **GAUSS}},
+    ],
+    ids=lambda topics: next(iter(topics)),
+)
+def test_ulog_barometer_and_magnetometer_with_no_receiver(tmp_path, topics):
+    pytest.importorskip("pyulog")
+    with pytest.raises(RecordingError, match="--fix-topic none"):
+        open_recording(path := ulog(tmp_path / "log", topics, {}))
+    recording = open_recording(path, {"fix": "none"})
+    assert [p.pressure_pa for p in of(recording, "pressure")] == pytest.approx([89_875] * 2, abs=1)
+    assert of(recording, "magnetometer")[0].field_t == pytest.approx((25e-6, -12.5e-6, -50e-6))
+
+
 def dataflash(path, binary):
     """Two receivers and two IMUs, as ArduPilot 4 logs them; the second receiver is in use."""
     formats = {
@@ -81,11 +127,14 @@ def dataflash(path, binary):
         "GPS": (2, "QBBIHLLeffffB", "TimeUS,I,Status,GMS,GWk,Lat,Lng,Alt,Spd,GCrs,VZ,Yaw,U"),
         "GPA": (3, "QBCCCB", "TimeUS,I,HAcc,VAcc,SAcc,VV"),
         "IMU": (4, "QBffffff", "TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ"),
+        "BARO": (5, "QBfB", "TimeUS,I,Press,Health"),
+        "MAG": (6, "QBhhhB", "TimeUS,I,MagX,MagY,MagZ,Health"),
     }
     codes = {"n": "4s", "N": "16s", "Z": "64s", "L": "i", "e": "i", "C": "H"}
     layouts = {n: "<" + "".join(codes.get(c, c) for c in f[1]) for n, f in formats.items()}
     rows = [("FMT", f[0], 3 + struct.calcsize(layouts[n]), n, *f[1:]) for n, f in formats.items()]
     rows.append(("PARM", 0, "GPS2_POS_X", 0.5))
+    rows.append(("PARM", 0, "COMPASS_USE", 0))
     week, week_s = divmod(UTC_S + 18 - 315_964_800, 604_800)
     for second in range(30):
         boot_us, week_ms = (10 + second) * 10**6, (week_s + second) * 1000
@@ -94,6 +143,8 @@ def dataflash(path, binary):
                 ("GPS", boot_us, k, 3 + k, week_ms, week, 47.0 + k, 8.5, 400.25, 2, 90, 1,
                  180 * k, k),
                 ("GPA", boot_us, k, 1.5 + k, 3.0, 0.5, 1),
+                ("BARO", boot_us, k, 96_000 + k, int(second > 0)),
+                ("MAG", boot_us, k, 200 + k, 100, 400, 1),
                 ("IMU", boot_us, k, 0.5, 0.25, 1 + k, 1, 2, -9.75),
             ]  # fmt: skip
     if not binary:
@@ -125,8 +176,12 @@ def test_dataflash_with_instances(tmp_path, binary):
     assert of(recording, "heading")[0].yaw_enu_rad == pytest.approx(-math.pi / 2)
     assert next(iter(recording))[1].translation_m == (0.5, 0, 0)
 
-    other = open_recording(path, {"fix": "GPS[0]", "imu": "IMU2", "velocity": "none"})
-    assert other.sources == {"fix": "GPS", "imu": "IMU[1]"}
+    assert [each.pressure_pa for each in of(recording, "pressure")] == 29 * [96_000]
+    assert of(recording, "magnetometer")[0].field_t == pytest.approx((201e-7, -1e-5, -4e-5))
+
+    topics = {"fix": "GPS[0]", "imu": "IMU2", "velocity": "none", "pressure": "BAR2"}
+    other = open_recording(path, topics | {"magnetometer": "none"})
+    assert other.sources == {"fix": "GPS", "imu": "IMU[1]", "pressure": "BARO[1]"}
     assert of(other, "imu")[0].gyro_radps[2] == -2
     with pytest.raises(RecordingError, match=r"it has: IMU, IMU\[1\]"):
         open_recording(path, {"imu": "IMU[2]"})
@@ -182,3 +237,6 @@ def test_real_logs(name, extra, fixes, samples, latitude):
     assert of(items, "fix")[-1].latitude_deg == pytest.approx(latitude, abs=1e-4)
     assert of(items, "fix")[-1].stamp_ns > 1.4e18
     assert np.median([s.accel_mps2[2] for s in of(items, "imu")]) == pytest.approx(9.8, abs=0.4)
+    assert 9e4 < of(items, "pressure")[0].pressure_pa < 1.02e5
+    field_t = of(items, "magnetometer")[0].field_t
+    assert 2e-5 < np.linalg.norm(field_t) < 7e-5

@@ -176,6 +176,8 @@ def test_gnsslogger(tmp_path):
     recording = opened(tmp_path, files.gnsslogger())
     assert assert_is_the_drive(recording)[0].covariance_enu_m2[::4] == (16, 16, 36)
     assert_has_the_imu(recording)
+    assert of(recording, "magnetometer")[0].field_t == pytest.approx((20e-6, 5e-6, -40e-6))
+    assert of(recording, "pressure")[0].pressure_pa == 87_050
     recording = opened(tmp_path, files.gnsslogger(), fix="FLP", velocity="speed")
     assert of(recording, "fix")[0].latitude_deg == pytest.approx(files.PLACES[0, 0] + 1)
     assert_has_the_velocity(recording, axes=2)

@@ -137,6 +137,31 @@ def test_the_turns_settle_a_gyro_that_is_fast_for_radians(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("name", "unit"), [("pressure_Pa", 1), ("baro", 100), ("Pressure", 1e3)])
+def test_a_barometer_in_a_table(tmp_path, name, unit):
+    pressure_pa = 87_000 - T_S
+    recording = opened(tmp_path, **{name: pressure_pa / unit})
+    assert [each.pressure_pa for each in of(recording, "pressure")] == pytest.approx(pressure_pa)
+
+
+@pytest.mark.parametrize("columns", [{"pressure": 2.2 + T_S / 99}, {"pressure": 0 * T_S + 1000}])
+def test_a_tyres_pressure_or_a_filler_is_no_barometer(tmp_path, columns):
+    assert list(opened(tmp_path, **columns).sources) == ["fix"]
+
+
+def test_a_magnetometer_beside_an_imu_and_a_barometer_that_cannot_be_read(tmp_path):
+    opened(tmp_path).path.rename(tmp_path / "gps.csv")
+    saved(tmp_path, imu_table(), "imu.csv")
+    rows = "".join(f"{t},{20 + k // 2},5,-40\n" for k, t in enumerate(UNIX_S[:10]))
+    saved(tmp_path, "time,x,y,z\n" + rows, "Magnetometer.csv")
+    saved(tmp_path, "time,pressure\n1,1000\n2,1001\n", "weather.csv")
+    recording = open_recording(tmp_path)
+    fields_t = [each.field_t for each in of(recording, "magnetometer")]
+    np.testing.assert_allclose(fields_t, [(1e-6 * x, 5e-6, -4e-5) for x in range(20, 25)])
+    assert "another clock" in codes(recording)["sensor_not_read"].message
+    assert "pressure" not in recording.sources
+
+
 def header(stamp_ns, names=("sec", "nanosec")):
     return {"stamp": dict(zip(names, divmod(stamp_ns, 10**9), strict=True)), "frame_id": "link"}
 

@@ -118,4 +118,16 @@ def _sensors(rows: Rows, boot_s: float | None) -> series.Found:
             "accelerometer gyroscope", series.nanoseconds(t_s[whole]), gyro_radps[whole],
             accel_mps2[whole],
         )  # fmt: skip
+    if compass := timed("mag", "uncalmag"):
+        t_s, field_ut = compass
+        if field_ut.shape[1] > 3:  # the phone's own magnets are far stronger than the Earth's field
+            field_ut = field_ut[:, :3] - np.nan_to_num(field_ut[:, 3:])
+        found["magnetometer"] = series.magnetic_fields(
+            "Mag", series.nanoseconds(t_s), field_ut * 1e-6
+        )
+    if barometer := timed("pressure"):
+        t_s, pressure_hpa = barometer
+        found["pressure"] = series.pressures(
+            "Pressure", series.nanoseconds(t_s), pressure_hpa[:, 0] * 100
+        )
     return found

@@ -70,6 +70,7 @@ def on_one_clock(located: Found, others: Found, recording: Recording) -> tuple[F
 
 
 def check(found: Found, recording: Recording) -> None:
+    """An IMU on another clock is an error; a lesser sensor is taken out of `found`."""
     fix, imu = found.get("fix"), found.get("imu")
     if fix and imu and len(fix.stamps_ns) and len(imu.stamps_ns):
         (a, b), (c, d) = fix.stamps_ns[[0, -1]] / 1e9, imu.stamps_ns[[0, -1]] / 1e9
@@ -79,6 +80,15 @@ def check(found: Found, recording: Recording) -> None:
                 "different clocks: name one that both have with --column time=NAME, or pass "
                 "--imu-topic none"
             )
+    for sensor in ("wheel", "pressure", "magnetometer"):
+        if fix and (each := found.get(sensor)) and len(each.stamps_ns) and len(fix.stamps_ns):
+            apart_ns = max(
+                each.stamps_ns[0] - fix.stamps_ns[-1], fix.stamps_ns[0] - each.stamps_ns[-1]
+            )
+            if apart_ns > _STARTED_TOGETHER_S * 1e9:
+                message = f"Not read: {each.source}, which is on another clock than the fixes."
+                recording.note("sensor_not_read", "warning", message, sensor=sensor)
+                del found[sensor]
     for sensor, each in (("fix", fix), ("imu", imu)):
         if each and len(stamps_ns := np.unique(each.stamps_ns)) > 2 * _BUNCH_ROWS:
             step_ms = np.median(np.diff(stamps_ns)) / 1e6

@@ -15,6 +15,7 @@ from ..receivers import read_receiver
 from ..recording import NONE, Recording, RecordingError, Topics, listing
 from ..signatures import RECEIVER_FORMATS
 from . import clocks, phones
+from .ambient import field_series, pressure_series
 from .files import BESIDE_LOCATION, LOCATION, Files, unpacked
 from .inertial import hold_gyro_against_course, imu_series
 from .names import Choices, axes, parse_choices, squashed
@@ -23,6 +24,10 @@ from .sheet import Sheet
 from .table import Table
 
 _OTHER_DEVICES = re.compile("watch|wrist|headphone|uncalibrated")
+_AIDS = {
+    "velocity": [], "wheel": ["wheel_speed"], "pressure": ["pressure"],
+    "magnetometer": axes("magnetometer"),
+}  # fmt: skip
 _NO_FORMAT = "no ROS bag, KITTI folder, ULog, DataFlash log, receiver's file or CSV table"
 
 
@@ -64,7 +69,13 @@ class _Reader:
             named = [self._choices[q][0] for q in ("speed", "course") if q in self._choices]
             use_course = any(name != NONE for name in [self._topics.get("velocity", NONE), *named])
             found = receiver_series(self._sheet(located), recording, use_course)
-        others = self._other_series(inertial, located, found.get("fix"))
+        others: series.Found = {"imu": self._imu(inertial)}
+        for sensor in _AIDS:
+            # Only the IMU tells how a compass is tilted and mounted.
+            if sensor != "magnetometer" or others["imu"] or sensor in self._topics:
+                table, each = self._aid(sensor, located, found.get("fix"))
+                if each:
+                    (found if table is located else others)[sensor] = each
         for sheet in self._sheets.values():
             sheet.note_faults()
         if any(sheet.table.path != (located and located.path) for sheet in inertial.values()):
@@ -85,25 +96,39 @@ class _Reader:
         self._recording.kind = RECEIVER_FORMATS[kind]
         return read_receiver(file, kind, self._recording, topics)
 
-    def _other_series(
-        self, inertial: Mapping[str, Sheet], located: Table | None, fixes: series.Series | None
-    ) -> series.Found:
-        recording = self._recording
+    def _imu(self, inertial: Mapping[str, Sheet]) -> series.Series | None:
         sensor_logger = len(self._sheets) > 1 and all(
             "secondselapsed" in map(squashed, table.header) for table in self._sheets
         )
-        sign = phones.sensor_logger_sign(self._folder, recording) if sensor_logger else 1.0
-        found = {"imu": imu_series(inertial, recording, si=sensor_logger, accel_sign=sign)}
-        if located and located.has("wheel_speed") and "wheel" not in self._topics:
-            found["wheel"] = wheel_series(self._sheet(located), fixes, recording)
-        elif wheels := self._chosen(["wheel_speed"], "wheel"):
-            found["wheel"] = wheel_series(self._sheet(wheels), fixes, recording)
-        for sensor in ("velocity", "wheel"):  # a twist does not say which of the two it is
-            name = self._topics.get(sensor, NONE)
-            for table in self._files.tables:
-                if name != NONE and table.is_called(name) and table.has("twist_x"):
-                    found[sensor] = twist_series(self._sheet(table), sensor)
-        return found
+        sign = phones.sensor_logger_sign(self._folder, self._recording) if sensor_logger else 1.0
+        return imu_series(inertial, self._recording, si=sensor_logger, accel_sign=sign)
+
+    def _aid(
+        self, sensor: str, located: Table | None, fixes: series.Series | None
+    ) -> tuple[Table | None, series.Series | None]:
+        """A sensor that nobody asked for is no cause to stop."""
+        name, quantities = self._topics.get(sensor), _AIDS[sensor]
+        # A twist does not say whether it is the wheels' or the receiver's.
+        for table in self._files.tables if name and sensor in ("velocity", "wheel") else ():
+            if table.is_called(str(name)) and table.has("twist_x"):
+                return table, twist_series(self._sheet(table), sensor)
+        try:
+            at_hand = name is None and located and located.has(*quantities)
+            if not quantities or not (
+                chosen := located if at_hand else self._chosen(quantities, sensor)
+            ):
+                return None, None
+            sheet = self._sheet(chosen)
+            if sensor == "wheel":
+                return chosen, wheel_series(sheet, fixes, self._recording)
+            if sensor == "pressure":
+                return chosen, pressure_series(sheet, self._recording)
+            return chosen, field_series(sheet)
+        except RecordingError as error:
+            if name:
+                raise
+            self._recording.note("sensor_not_read", "warning", f"Not read: {error}.", sensor=sensor)
+            return None, None
 
     def _sheet(self, table: Table) -> Sheet:
         if table not in self._sheets:
@@ -127,7 +152,8 @@ class _Reader:
         if name == NONE:
             return None
         found = [table for table in tables if table.has(*quantities)]
-        if name is not None and (found or sensor in ("fix", "imu")):
+        if name is not None:
+            # For the other sensors, any word asks for the only table that has them.
             if not self._files.has(name) and (len(found) > 1 or sensor in ("fix", "imu")):
                 names = listing(self._files.names)
                 raise RecordingError(f"there is no {name} for --{sensor}-topic, only: {names}")
@@ -143,7 +169,7 @@ class _Reader:
         best = [table for table in found if merit(table) == least]
         if len(best) > 1:
             raise RecordingError(
-                f"several tables have {quantities[0]}: give one of them as the recording or with "
+                f"several tables have {quantities[0]}: name one of them with "
                 f"--{sensor}-topic: {listing(table.name for table in best)}"
             )
         return best[0] if best else None
