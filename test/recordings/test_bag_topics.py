@@ -120,3 +120,15 @@ def test_a_second_imu_is_read_only_under_its_name(bag):
     recording = bag(topics, sensors={"spare": {"kind": "imu", "topic": "a/imu"}})
     assert recording.sources == {"fix": "/fix", "imu": "/b/imu", "spare": "/a/imu"}
     assert [sample.sensor_name for sample in of(recording, "imu")] == ["spare", ""]
+
+
+def test_a_bag_without_gnss(bag):
+    topics = {"/imu": IMU, "/wheel/odometry": ODOMETRY}
+    with pytest.raises(RecordingError, match="add --fix-topic none"):
+        bag(topics)
+    recording = bag(topics | {"/gps/fix": FIX}, topics_fix="none", topics_odometry="kiss/odometry")
+    assert recording.sources == {"imu": "/imu", "wheel": "/wheel/odometry"}
+    assert codes(recording)["sensor_not_read"].sensor == "odometry"
+    assert list(bag({"/external/pose": types.POSE}).sources) == ["pose"]
+    with pytest.raises(RecordingError, match=r"--odometry-topic.*It has: /odom"):
+        bag({"/odom": ODOMETRY}, topics_fix="none")
