@@ -23,6 +23,7 @@ Transform = tuple[int, str, str, Pose]  # stamp, parent, child, the child's pose
 _START = bytes([0, sys.byteorder == "little", 0, 0])
 _STAMPED_START, _STAMP, _COUNT = struct.Struct("=4siI"), struct.Struct("=iI"), struct.Struct("=I")
 _POSE, _PLACE = struct.Struct("=7d"), struct.Struct("=12dB")
+_ACCEL = struct.Struct("=42d")
 
 
 def _either_order(layout: str) -> tuple[struct.Struct, struct.Struct]:
@@ -82,6 +83,13 @@ def odometry_frames(frame: str, child_frame: str) -> bytes:
 def odometry(stamp_ns: int, frames: bytes, doubles: bytes) -> bytes:
     """`doubles` are the 85 of pose and twist."""
     return _STAMPED_START.pack(_START, stamp_ns // NS, stamp_ns % NS) + frames + doubles
+
+
+def accel(stamp_ns: int, frame: str, values: Vector, variances: Vector) -> bytes:
+    """geometry_msgs/AccelWithCovarianceStamped: six values, linear and then angular."""
+    covariance = [0.0] * 36
+    covariance[::7] = variances
+    return _START + _padded(_header(stamp_ns, frame), 8) + _ACCEL.pack(*values, *covariance)
 
 
 def nav_sat_fix(
