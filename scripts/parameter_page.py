@@ -29,16 +29,22 @@ and single values with `-p name:=value`. Most vehicles need only `vehicle`.
 - A value out of range stops the node with status 2 and the range.
 - The node names an unknown parameter, with the nearest real name, and goes on: a file under `/**`
   may also serve other nodes.
+- A file from `ros2 param dump` serves as it is. A list that is `null` there is unset.
 - A parameter file may have 1 MiB at most.
 - `sensors` lists [further sensors](sensors.md), each with parameters under its own name.
 """
 SECTIONS = {
     "": "General",
     "topics": "Input topics",
+    "output": "Outputs",
     "tf": "Transforms",
     "imu": "IMU",
     "gps": "GNSS",
     "wheel": "Wheel speed",
+    "pressure": "Barometer",
+    "magnetometer": "Magnetometer",
+    "odometry": "Visual and lidar odometry",
+    "pose": "Map pose",
     "motion": "Motion",
     "gate": "Outliers",
     "path": "Path for RViz",

@@ -18,6 +18,7 @@ import yaml
 
 from ..navigation.configuration import DECLARATIONS, kind_of, parameters_of, sensor_names
 from ..navigation.settings.declaration import Parameter, SettingsError, unknown_name
+from ..navigation.settings.node import UNSET
 from ..navigation.settings.setup import COMMON
 from ..recordings.text import open_text
 
@@ -158,9 +159,13 @@ def _declaration(name: str, earlier: Given) -> Parameter:
 
 def _value(name: str, node: yaml.Node, earlier: Given) -> Any:
     if name == "sensors":
+        if _text(node) in UNSET:
+            return []
         is_list = isinstance(node, yaml.SequenceNode)
         return sensor_names([_text(item) for item in node.value] if is_list else _text(node))
     declaration = _declaration(name, earlier)
+    if declaration.default == () and _text(node) in UNSET:
+        return ()
     if isinstance(node, yaml.SequenceNode):
         if _mixes_commas(node.value):
             raise SettingsError(f"{name} may have decimal commas: write it like [0.5, 0.0, 1.0]")

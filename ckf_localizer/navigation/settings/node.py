@@ -6,6 +6,9 @@ from dataclasses import dataclass
 
 from .declaration import setting
 
+# How `ros2 param dump` writes a list that is unset, and how ROS then reads and loads that.
+UNSET = ("null", "None", "~", "")
+
 
 @dataclass(frozen=True, kw_only=True)
 class NodeSettings:
@@ -19,6 +22,14 @@ class NodeSettings:
         choices=("map_to_base", "map_to_odom", "full", "none"))
     planar: bool = setting(
         "planar", False, "Publish z, roll and pitch as zero. The filter still estimates them.")
+    managed: bool = setting(
+        "managed", False, "Be a lifecycle node, which publishes only while it is active.")
+    absolute_from_ll: bool = setting(
+        "absolute_from_ll", False, "In a namespace, also offer /fromLL, which Nav2 calls.")
+
+    output_rate: float = setting(
+        "output.rate", 0.0, "A fixed rate for the node's outputs, predicted to each tick. 0: one "
+        "for each IMU message.", unit="Hz", limits=(0.0, 1000.0))
 
     tf_rate: float = setting(
         "tf.rate", 50.0, "Highest rate on /tf. 0: a transform for every estimate.",
