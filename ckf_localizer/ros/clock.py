@@ -13,6 +13,7 @@ from .internals import Inbox, take_all
 
 _PATIENCE_S = 3.0
 _PATIENCE_WITH_PUBLISHER_S = 10.0  # a player or a simulator is about to begin
+_GLANCE_NS = 10_000_000
 
 
 class NodeClock:
@@ -26,6 +27,8 @@ class NodeClock:
         self._ticks = next((s for s in node.subscriptions if s.msg_type is Clock), None)
         if self._ticks:
             inbox.adopt(self._ticks)
+        # While an output waits for its time: a simulator's may run at any speed.
+        self.longest_wait_ns = _GLANCE_NS if self._ticks else cdr.NS
 
     def now_ns(self) -> int | None:
         """None in simulated time until /clock has spoken."""

@@ -11,17 +11,17 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..messages.cdr import NS
-from ..navigation.frames.estimate import Estimate
 from ..navigation.health.ledger import Finding, Ledger
+from .newest import Newest
 from .sensors import SensorTopic
 
 RECENT_S = 10.0  # for this long an event shows in the level, and the log does not repeat it
+_UNAIDED_SIGMA_MPS = 0.5  # of the forward speed: far more than any odometry leaves
 _LEVELS = {
     "info": DiagnosticStatus.OK,
     "warning": DiagnosticStatus.WARN,
     "error": DiagnosticStatus.ERROR,
 }
-_STALE_S = 3.0
 
 
 class Diagnostics:
@@ -32,7 +32,6 @@ class Diagnostics:
         self._told: dict[tuple[str, str], tuple[float, Finding]] = {}
         self._held_back: dict[tuple[str, str], tuple[int, Finding]] = {}
         self._conditions: set[tuple[str, str]] = set()  # unlike events, these end when cleared
-        self._newest: tuple[Estimate | None, int] = (None, 0)  # and since when it has been
 
     def tell(self, finding: Finding) -> None:
         """Logs a finding, unless one of its kind was logged just now: then `flush` sums them up."""
@@ -64,10 +63,9 @@ class Diagnostics:
                 self._logger.info(f"{sensor}: {listed}")
 
     def publish(
-        self, now_ns: int, ledger: Ledger, estimate: Estimate | None, topics: Iterable[SensorTopic]
+        self, now_ns: int, ledger: Ledger, newest: Newest, halt: str, topics: Iterable[SensorTopic]
     ) -> None:
-        if estimate is not self._newest[0] or now_ns < self._newest[1]:
-            self._newest = estimate, now_ns
+        """`halt` says why the node is not at work, if it has been told so."""
         self._conditions.update((finding.code, finding.sensor) for finding in ledger.active)
         if not self._publisher.get_subscription_count():
             return
@@ -81,31 +79,10 @@ class Diagnostics:
                 word = "ok" if topic.received else "waiting"
                 statuses.append(self._status(topic.sensor, "info", word, values, own, ledger))
         general = [finding for finding in ledger.findings if finding.sensor not in shown]
-        overall = self._status("estimate", *self._describe(now_ns), general, ledger)
+        overall = self._status("estimate", *_describe(now_ns, newest, halt), general, ledger)
         array = DiagnosticArray(status=[overall, *statuses])
         array.header.stamp.sec, array.header.stamp.nanosec = divmod(now_ns, NS)
         self._publisher.publish(array)
-
-    def _describe(self, now_ns: int) -> tuple[str, str, dict[str, object]]:
-        estimate, since_ns = self._newest
-        if estimate is None:
-            return "warning", "waiting for fixes", {}
-        covariance = estimate.pose_covariance
-        values: dict[str, object] = {
-            "status": estimate.status,
-            "horizontal_sigma_m": f"{math.sqrt((covariance[0, 0] + covariance[1, 1]) / 2):.3f}",
-            "height_sigma_m": f"{math.sqrt(covariance[2, 2]):.3f}",
-            "yaw_sigma_deg": f"{math.degrees(math.sqrt(covariance[5, 5])):.2f}",
-        }
-        if estimate.map_frame:
-            values["datum"] = "[{:.9f}, {:.9f}, {:.3f}]".format(*estimate.map_frame.datum)
-            values["projection"] = (
-                f"{estimate.map_frame.projection} {estimate.map_frame.zone}".strip()
-            )
-        if now_ns - since_ns > _STALE_S * NS:
-            return "error", f"no estimate for {(now_ns - since_ns) / NS:.0f} s", values
-        doubtful = estimate.status in ("aligning", "dead_reckoning")
-        return "warning" if doubtful else "info", estimate.status, values
 
     def _status(
         self,
@@ -136,3 +113,29 @@ class Diagnostics:
 
     def _is_recent(self, key: tuple[str, str]) -> bool:
         return key in self._told and time.monotonic() - self._told[key][0] < RECENT_S
+
+
+def _describe(now_ns: int, newest: Newest, halt: str) -> tuple[str, str, dict[str, object]]:
+    estimate = newest.estimate
+    if estimate is None or not newest.is_on_map:
+        only_odom = "; only odom is published" if estimate else ""
+        awaited = "fixes" if newest.needs_fixes else "measurements"
+        return "warning", halt or f"waiting for {awaited}{only_odom}", {}
+    covariance = estimate.pose_covariance
+    values: dict[str, object] = {
+        "status": estimate.status,
+        "horizontal_sigma_m": f"{math.sqrt((covariance[0, 0] + covariance[1, 1]) / 2):.3f}",
+        "height_sigma_m": f"{math.sqrt(covariance[2, 2]):.3f}",
+        "yaw_sigma_deg": f"{math.degrees(math.sqrt(covariance[5, 5])):.2f}",
+    }
+    if estimate.map_frame:
+        values["datum"] = "[{:.9f}, {:.9f}, {:.3f}]".format(*estimate.map_frame.datum)
+        values["projection"] = f"{estimate.map_frame.projection} {estimate.map_frame.zone}".strip()
+    if halt:
+        return "warning", halt, values
+    if newest.is_stale(now_ns):
+        return "error", f"no estimate for {(now_ns - newest.arrival_ns) / NS:.0f} s", values
+    doubtful = estimate.status in ("aligning", "dead_reckoning")
+    if not newest.needs_fixes and estimate.status == "dead_reckoning":  # its usual work
+        doubtful = not estimate.twist_covariance[0, 0] < _UNAIDED_SIGMA_MPS**2
+    return "warning" if doubtful else "info", estimate.status, values

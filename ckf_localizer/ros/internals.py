@@ -6,20 +6,34 @@ of the node. So the inputs are taken from one lasting wait set, and the executor
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
 
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.callback_groups import CallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 _MOST_AT_ONCE = 5000  # from one topic, so that a flood on it cannot starve the others
 _BACKLOG = 4
-_ORDER = itemgetter(0)
+_OTHER_CLOCK_NS = 250_000_000  # no network of a robot takes as long
+_CLOCK_DRIFT_NS = 1_000_000  # allowed for between two takes
 Callback = Callable[[Any], None]
-Received = tuple[int, Callback, Any]  # order, callback, message
-_Waited = tuple[Any, type, bool, Callback]  # handle, message type, raw, callback
+Received = tuple[int, "_Waited", Any, int]  # time of reception, topic, message, time of sending
+
+
+@dataclass(slots=True)
+class _Waited:
+    handle: Any
+    message_type: type
+    raw: bool
+    callback: Callback
+    least_transit_ns: int = 2**62  # from the sender's clock to ours
+    number: int = 0  # that its publisher gave the last message
+    setbacks: int = 0
 
 
 class _NotForTheExecutor(CallbackGroup):
@@ -54,8 +68,23 @@ class Inbox:
 
     def wait_on(self, subscription: Any, callback: Callback) -> None:
         self._waited.append(
-            (subscription.handle, subscription.msg_type, subscription.raw, callback)
+            _Waited(subscription.handle, subscription.msg_type, subscription.raw, callback)
         )
+        self._make_wait_set()
+
+    def drop(self, subscription: Any) -> None:
+        self._waited = [entry for entry in self._waited if entry.handle is not subscription.handle]
+        self._make_wait_set()
+        self._node.destroy_subscription(subscription)
+
+    def setbacks(self, subscription: Any) -> int:
+        """How often the messages' numbers fell: once at a restart, all the time with two senders.
+
+        Only Fast DDS tells the numbers, and not on Humble.
+        """
+        return sum(entry.setbacks for entry in self._waited if entry.handle is subscription.handle)
+
+    def _make_wait_set(self) -> None:
         self._wait_set = rclpy_implementation.WaitSet(
             len(self._waited), 0, 0, 0, 0, 0, self._node.context.handle
         )
@@ -66,27 +95,42 @@ class Inbox:
         batch: list[Received] = []
         wait_set.clear_entities()
         for entry in self._waited:
-            wait_set.add_subscription(entry[0])
+            wait_set.add_subscription(entry.handle)
         wait_set.wait(timeout_ns)
+        woke_ns = time.time_ns()
         for index, entry in enumerate(self._waited):
             if wait_set.is_ready("subscription", index):
-                _drain(entry, batch)
+                _drain(entry, batch, woke_ns)
         if len(batch) > _BACKLOG:  # a stall among the takes would leave some topics behind
             for entry in self._waited:
-                _drain(entry, batch)
+                _drain(entry, batch, time.time_ns())
         if len(batch) > 1:
-            batch.sort(key=_ORDER)
+            batch.sort(key=itemgetter(0))
+            # What woke us had come before. Cyclone DDS gives the time of the take instead, or zero.
+            if not 0 < batch[0][0] < woke_ns:
+                batch.sort(key=_time_of_sending)
         return batch
 
 
-def _drain(entry: _Waited, batch: list[Received]) -> None:
-    handle, message_type, raw, callback = entry
+def _drain(entry: _Waited, batch: list[Received], now_ns: int) -> None:
+    sent_ns = 0
     for _ in range(_MOST_AT_ONCE):
-        if (taken := handle.take_message(message_type, raw)) is None:
-            return
-        # Some middlewares leave the time of reception at zero.
-        order = taken[1]["received_timestamp"] or taken[1]["source_timestamp"]
-        batch.append((order, callback, taken[0]))
+        if (taken := entry.handle.take_message(entry.message_type, entry.raw)) is None:
+            break
+        message, info = taken
+        sent_ns, number = info["source_timestamp"], info.get("publication_sequence_number") or 0
+        batch.append((info["received_timestamp"], entry, message, sent_ns))
+        if 0 < number <= entry.number:
+            entry.setbacks += 1
+        entry.number = number
+    if sent_ns:
+        entry.least_transit_ns = min(now_ns - sent_ns, entry.least_transit_ns + _CLOCK_DRIFT_NS)
+
+
+def _time_of_sending(received: Received) -> int:
+    """On our clock, where the sender's is another."""
+    transit_ns = received[1].least_transit_ns
+    return received[3] + (transit_ns if abs(transit_ns) > _OTHER_CLOCK_NS else 0)
 
 
 def take_all(subscription: Any) -> list[Any]:
@@ -103,3 +147,32 @@ def take_all(subscription: Any) -> list[Any]:
 def parameter_overrides(node: Node) -> dict[str, Any]:
     """What the command line and the parameter files set, declared or not."""
     return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+
+
+def allow_setting_again(node: Node, change_in: Callable[[Any], Any]) -> None:
+    """`ros2 param load` sets each parameter of a dump, and rclpy would refuse the read-only.
+
+    `change_in` gives the parameter to set, or None if it has that value already.
+    """
+    set_atomically = node.set_parameters_atomically
+
+    def set_changed(parameters: list[Any]) -> SetParametersResult:
+        changed = [change for change in map(change_in, parameters) if change is not None]
+        return set_atomically(changed) if changed else SetParametersResult(successful=True)
+
+    node.set_parameters_atomically = set_changed
+
+
+def refuse_bad_transitions(node: Any) -> None:
+    """Before Kilted, a request that does not fit a lifecycle node's state ends its executor."""
+    service = node._service_change_state
+    change_state = service.callback
+
+    def guarded(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except rclpy_implementation.RCLError:
+            response.success = False
+            return response
+
+    service.callback = guarded

@@ -12,18 +12,22 @@ from . import MISSING_ROS
 
 BAD_INPUT = 2
 _SERVICE_WAIT_S = 0.5
+_ENDING = (signal.SIGINT, signal.SIGTERM)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # Our own handlers: rclpy's would shut the context down in the middle of a publish.
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _ENDING:
         signal.signal(number, lambda number, _: signals.append(number))
     try:
         return _run(list(sys.argv if argv is None else argv), signals)
     except SettingsError as error:
         print(f"localizer_node: {error}", file=sys.stderr)
         return BAD_INPUT
+    finally:  # `ros2 launch` repeats a Ctrl-C, and Python drops our handlers as it ends
+        for number in _ENDING:
+            signal.signal(number, signal.SIG_IGN)
 
 
 def _run(arguments: list[str], signals: list[int]) -> int:
@@ -45,7 +49,13 @@ def _run(arguments: list[str], signals: list[int]) -> int:
         raise SettingsError(_refusal(error)) from error
     try:
         node = rclpy.create_node(parameters.NODE_NAME)
-        localizer = LocalizerNode(node, files)
+        settings = parameters.read(node)
+        if settings.managed:  # which only a node can tell
+            from .lifecycle import ManagedNode
+
+            node.destroy_node()
+            node = ManagedNode(parameters.NODE_NAME)
+        localizer = LocalizerNode(node, settings, files)
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         stopping = threading.Event()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -16,31 +17,41 @@ from rcl_interfaces.msg import (
 )
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
 from rclpy.validate_topic_name import validate_topic_name
 
-from ..navigation.configuration import DECLARATIONS, Settings, sensor_names
+from ..navigation.configuration import Settings, sensor_names
 from ..navigation.health.ledger import Finding
 from ..navigation.measurements import SENSORS
 from ..navigation.settings.declaration import Parameter, SettingsError, unknown_name
-from .internals import parameter_overrides
+from ..navigation.settings.node import UNSET
+from .internals import allow_setting_again, parameter_overrides
 
 NODE_NAME = "ckf_localizer"
 FILE_LIMIT_BYTES = 1 << 20
 _OF_EVERY_NODE = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
-def declare(node: Node) -> Settings:
-    """Declares every setting with the value given at start. Raises SettingsError."""
+def read(node: Node) -> Settings:
+    """From the values given at start. Raises SettingsError."""
     given = parameter_overrides(node)
-    named = sensor_names(given.get("sensors") or [])
-    ours = {name: given[name] for name in given if name in DECLARATIONS} | {"sensors": named}
-    settings = Settings().updated(ours | {f"{n}.kind": given.get(f"{n}.kind") for n in named})
-    settings = settings.updated(
-        {name: given[name] for name in given if name in settings.declarations}
+    named = sensor_names(_or_unset(given.get("sensors") or []))
+    settings = Settings().updated(
+        {"sensors": named} | {f"{name}.kind": given.get(f"{name}.kind") for name in named}
     )
+    settings = settings.updated({
+        name: _or_unset(given[name]) if declaration.default == () else given[name]
+        for name, declaration in settings.declarations.items()
+        if name in given
+    })  # fmt: skip
     _check_names(settings)
     if not isinstance(given.get("use_sim_time", False), bool):
         raise SettingsError(f"use_sim_time must be true or false, not {given['use_sim_time']!r}")
+    return settings
+
+
+def declare(node: Node, settings: Settings) -> None:
+    named = [name for name, _ in settings.sensors]
     descriptor = ParameterDescriptor(
         description="Names of further sensors.", dynamic_typing=True, read_only=True
     )
@@ -50,7 +61,6 @@ def declare(node: Node) -> Settings:
         if isinstance(value, tuple):
             value = list(value) or None
         node.declare_parameter(declaration.name, value, _descriptor(declaration), True)
-    return settings
 
 
 def accept_changes(node: Node, change: Callable[[dict[str, Any]], None]) -> None:
@@ -67,7 +77,22 @@ def accept_changes(node: Node, change: Callable[[dict[str, Any]], None]) -> None
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
+    def change_in(parameter: Any) -> Any:
+        if not node.has_parameter(parameter.name):
+            return parameter
+        before, after = node.get_parameter(parameter.name).value, parameter.value
+        if not isinstance(before, str):
+            after = _as_numbers(after)
+        if before is None:
+            is_same = _or_unset(after) == ()
+        elif isinstance(after, list | array):
+            is_same = isinstance(before, list | array) and list(before) == list(after)
+        else:
+            is_same = type(before) is type(after) and before == after
+        return None if is_same else RosParameter(parameter.name, value=after)
+
     node.add_on_set_parameters_callback(on_set)
+    allow_setting_again(node, change_in)
 
 
 def files_in(arguments: Sequence[str]) -> list[Path]:
@@ -104,6 +129,23 @@ def unused(node: Node, settings: Settings, files: Sequence[Path]) -> Iterator[Fi
             )  # fmt: skip
 
 
+def _or_unset(value: Any) -> Any:
+    return () if isinstance(value, str) and value in UNSET else value
+
+
+def _as_numbers(value: Any) -> Any:
+    """`ros2 param load` and `set` send 5e-05 as text, alone or in a list."""
+    words = value
+    if isinstance(value, str) and value.startswith("["):
+        words = value.strip("[]").split(",")
+    try:
+        if isinstance(words, list) and words and isinstance(words[0], str):
+            return [float(word) for word in words]
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
 def _top_level_keys(path: Path) -> list[str]:
     if not path.is_file():  # a pipe, which ROS has emptied
         return []
@@ -122,8 +164,10 @@ def _check_names(settings: Settings) -> None:
     if len(set(frames.values()) - {""}) < len(frames):
         listed = ", ".join(f"{name} is '{frame}'" for name, frame in frames.items())
         raise SettingsError(f"each frame needs a name of its own: {listed}")
-    if settings.topics_fix == "none":
-        raise SettingsError("topics.fix cannot be none: the localizer needs fixes")
+    if all(setup.topic == "none" for setup in settings.setups.values()):
+        raise SettingsError("every topic is none, so the localizer would have no input")
+    if settings.topics_fix == settings.topics_imu != "none":
+        raise SettingsError(f"topics.fix and topics.imu cannot both be {settings.topics_fix}")
     for setup in settings.setups.values():
         topic, parameter = setup.values["topic"], setup.parameters["topic"]
         if setup.name not in SENSORS:

@@ -12,3 +12,11 @@ def sensor(depth: int) -> QoSProfile:
 
 def latched(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def is_latched(offered: QoSProfile) -> bool:
+    """Whether a publisher keeps its last message for a subscription that is `latched`."""
+    return (
+        offered.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        and offered.reliability == ReliabilityPolicy.RELIABLE
+    )

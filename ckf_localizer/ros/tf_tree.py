@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from ..messages import cdr, inputs
 from ..navigation.frames import poses
 from ..navigation.frames.poses import Pose
+from ..navigation.frames.rotations import Vector
 from ..navigation.measurements import StaticTransform
 from . import qos
 from .internals import Inbox, take_all
@@ -43,6 +44,10 @@ class TfTree:
         self._dynamic = (
             inbox.subscribe(TFMessage, "/tf", qos.sensor(_DEPTH), True) if dynamic else None
         )
+
+    def add_static(self, item: StaticTransform) -> None:
+        if pose := poses.usable((*item.translation_m, *item.rotation_xyzw)):
+            self.static[item.child.lstrip("/")] = item.parent.lstrip("/"), pose
 
     def note_own(self, message: bytes) -> None:
         """Our own transforms come back to us, and must not count as another node's."""
@@ -97,6 +102,14 @@ class TfTree:
             pose = poses.compose(step, pose)
         return frame, pose
 
+    def position_in(self, base: str, frame: str) -> Vector:
+        """Of a frame that is fixed to `base`; else zero."""
+        root, pose_root_base = self.rigid_root(base, "")
+        other_root, pose_root_frame = self.rigid_root(frame.lstrip("/"), "")
+        if root != other_root:
+            return poses.IDENTITY[:3]
+        return poses.compose(poses.inverse(pose_root_base), pose_root_frame)[:3]
+
     def _publishers(self) -> set[bytes]:
         return {bytes(info.endpoint_gid) for info in self._node.get_publishers_info_by_topic("/tf")}
 
@@ -110,8 +123,6 @@ class TfTree:
 
     def _read_static(self, message: Any) -> None:
         for item in inputs.static_transforms(message):
-            if pose := poses.usable((*item.translation_m, *item.rotation_xyzw)):
-                self.static[item.child.lstrip("/")] = item.parent.lstrip("/"), pose
             self._on_static(item)
 
 

@@ -15,10 +15,13 @@ from ..navigation.frames.map_frame import MapFrame
 from ..navigation.frames.poses import Pose
 from ..navigation.health.ledger import Finding, Ledger
 from ..navigation.settings.node import NodeSettings
+from ..navigation.timing.stamps import LATENCY_LIMIT_NS
 from . import qos
 from .tf_tree import TfTree
 
 _ODOM_PATIENCE_NS = 3 * 10**9
+_LOCAL_AGE_NS = 500_000_000
+_REFRESH_NS = 50_000_000  # the oldest that map → odom gets, if tf.rate allows
 
 
 class Transforms:
@@ -39,7 +42,13 @@ class Transforms:
         }[self._mode]
         self._period_ns = round(1e9 / settings.tf_rate) if settings.tf_rate else 0
         self._offset_ns = round(settings.tf_time_offset * 1e9)
+        self._refresh_ns = max(_REFRESH_NS, 3 * self._period_ns // 2)
         self._due_ns = 0
+        self._newest: Estimate | None = None  # that map → odom rests on
+        self._local_at_newest = poses.IDENTITY
+        self.local_estimate: Estimate | None = None  # whose twist moves odom, where there is one
+        self._local_ns = self._map_ns = -(2**62)  # stamps sent last; the latter without the offset
+        self.is_muted = False
         self._withheld = False
         self._follower = OdomFollower()
         self._unmatched_since_ns: int | None = None
@@ -53,28 +62,59 @@ class Transforms:
         if settings.tf_publish_utm:
             self._static_publisher = node.create_publisher(TFMessage, "/tf_static", qos.latched())
 
+    @property
+    def refresh_due_ns(self) -> int | None:
+        """When map → odom must be sent again, on the measurements' clock."""
+        return self._map_ns + self._refresh_ns if self._newest else None
+
     def restart(self) -> None:
-        self._due_ns, self._unmatched_since_ns = 0, None
+        self._due_ns, self._unmatched_since_ns, self._newest = 0, None, None
         self._follower.restart()
 
-    def publish(self, estimate: Estimate) -> None:
+    def forget_map(self) -> None:
+        self._newest = None
+
+    def integrate(self, estimate: Estimate, publish: bool) -> None:
+        """Moves odom → base on, in `full` mode."""
+        stamp_ns = estimate.stamp_ns
+        if not self._local or _is_overtaken(stamp_ns, self._local_ns):
+            return
+        self._local_ns = stamp_ns
+        local = self.local_estimate
+        moving = local if local and abs(stamp_ns - local.stamp_ns) < _LOCAL_AGE_NS else estimate
+        packed = self._local.advance(stamp_ns, self._outputs.packed(moving))
+        self._follower.add_odom(stamp_ns, self._local.pose)
+        if publish and not self.is_muted and self._local_publisher.get_subscription_count():
+            self._local_publisher.publish(cdr.odometry(stamp_ns, self._local_frames, packed))
+
+    def publish(self, estimate: Estimate, is_on_map: bool = True) -> None:
         stamp_ns = estimate.stamp_ns
         if self._local:
-            packed = self._local.advance(stamp_ns, self._outputs.packed(estimate))
-            if self._local_publisher.get_subscription_count():
-                self._local_publisher.publish(cdr.odometry(stamp_ns, self._local_frames, packed))
+            self.integrate(estimate, publish=True)
+        if is_on_map and self._odom in self._children:
+            self._newest = estimate
+            if self._local:
+                earlier = self._follower.odom_at(stamp_ns) if stamp_ns < self._local_ns else None
+                self._local_at_newest = earlier or self._local.pose
         if stamp_ns < self._due_ns or not self._children:
             return
         # Half a period of slack, so that jitter does not halve a rate that is just allowed.
         self._due_ns = max(self._due_ns + self._period_ns, stamp_ns + self._period_ns // 2)
-        # One subscription is our own. Without others, a lost odom frame must still be named.
-        heard = self._publisher.get_subscription_count() > 1
-        if heard or self._mode == "map_to_odom":
-            items = self._transforms(stamp_ns, self._outputs.pose(estimate))
-            if items and heard and not self._withheld:
-                message = cdr.transforms(items)
-                self._tree.note_own(message)
-                self._publisher.publish(message)
+        has_map = is_on_map and not _is_overtaken(stamp_ns, self._map_ns)
+        if has_map:
+            self._map_ns = stamp_ns
+        if self._is_wanted():
+            items = self._from_map(estimate) if has_map else []
+            if self._local and stamp_ns == self._local_ns:
+                items.append((stamp_ns, self._odom, self._base, self._local.pose))
+            self._send(items)
+
+    def refresh(self, present_ns: int) -> None:
+        """Sends map → odom with a later stamp. It holds between estimates, unlike map → base."""
+        if self._newest:
+            self._map_ns = present_ns
+            if self._is_wanted():
+                self._send(self._from_map(self._newest))
 
     def publish_utm(self, stamp_ns: int, frame: MapFrame) -> None:
         if not self._settings.tf_publish_utm:
@@ -115,17 +155,27 @@ class Transforms:
         )
         self._ledger.report(Finding("tf_conflict", "error", message, remedy))
 
-    def _transforms(self, stamp_ns: int, pose_map_base: Pose) -> list[cdr.Transform]:
-        ahead_ns = stamp_ns + self._offset_ns
+    def _is_wanted(self) -> bool:
+        # One subscription is our own. Without others, a lost odom frame must still be named.
+        return self._mode == "map_to_odom" or self._publisher.get_subscription_count() > 1
+
+    def _send(self, items: list[cdr.Transform]) -> None:
+        heard = self._mode != "map_to_odom" or self._publisher.get_subscription_count() > 1
+        if items and heard and not (self._withheld or self.is_muted):
+            message = cdr.transforms(items)
+            self._tree.note_own(message)
+            self._publisher.publish(message)
+
+    def _from_map(self, estimate: Estimate) -> list[cdr.Transform]:
+        ahead_ns, pose_map_base = self._map_ns + self._offset_ns, self._outputs.pose(estimate)
         if self._mode == "map_to_base":
             return [(ahead_ns, self._map, self._base, pose_map_base)]
         if self._local:
-            pose_map_odom = poses.compose(pose_map_base, poses.inverse(self._local.pose))
-            return [
-                (ahead_ns, self._map, self._odom, pose_map_odom),
-                (stamp_ns, self._odom, self._base, self._local.pose),
-            ]
-        correction = self._follow(stamp_ns, pose_map_base)
+            correction: Pose | None = poses.compose(
+                pose_map_base, poses.inverse(self._local_at_newest)
+            )
+        else:
+            correction = self._follow(estimate.stamp_ns, pose_map_base)
         return [(ahead_ns, self._map, self._odom, correction)] if correction else []
 
     def _follow(self, stamp_ns: int, pose_map_base: Pose) -> Pose | None:
@@ -171,3 +221,8 @@ class Transforms:
             cause, remedy = f"nobody publishes {link}", "Start that node, or set tf_mode: full."
         message = f"There is no {self._map} -> {self._odom}: {cause}."
         self._ledger.report(Finding("no_odom", "error", message, remedy))
+
+
+def _is_overtaken(stamp_ns: int, newest_ns: int) -> bool:
+    """Further back, time has begun again."""
+    return 0 <= newest_ns - stamp_ns <= LATENCY_LIMIT_NS

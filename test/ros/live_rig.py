@@ -168,10 +168,9 @@ class Rig:
         self._listeners.append(Listener(subscription, message_type))
         return self._listeners[-1]
 
-    def feed(self, items, send=None, clock_step_ns=0):
-        """`send` stands in for the player's way to publish an item."""
+    def feed(self, items, send=None, clock_step_ns=0, slack_ns=0, leader="fix"):
+        """`send` stands in for the player's way to publish. An answer may be `slack_ns` older."""
         synced_ns = ticked_ns = sent_ns = None
-        leader = "fix"
         for arrival_ns, item in items:
             if ticked_ns is None or not 0 <= arrival_ns - ticked_ns < max(clock_step_ns, 1):
                 ticked_ns = arrival_ns
@@ -183,15 +182,19 @@ class Rig:
                 sent_ns = item.stamp_ns
                 if synced_ns is None or abs(arrival_ns - synced_ns) >= STEP_NS:
                     synced_ns = arrival_ns
-                    self._sync(sent_ns)
-        self._sync(sent_ns)
+                    self._sync(sent_ns, slack_ns)
+        self._sync(sent_ns, slack_ns)
 
-    def _sync(self, sent_ns):
+    def _sync(self, sent_ns, slack_ns):
         """Waits for the answer to the last message; briefly if the node was not answering."""
+
+        def is_answered():
+            return 0 <= (sent_ns or 0) - (self.odometry.newest_ns or 0) <= slack_ns
+
         deadline_s = time.monotonic() + (2.0 if self._in_step else 0.2)
-        while self.odometry.newest_ns != sent_ns and time.monotonic() < deadline_s:
+        while not is_answered() and time.monotonic() < deadline_s:
             time.sleep(0.0005)
-        self._in_step = self.odometry.newest_ns == sent_ns
+        self._in_step = is_answered()
         for listener in self._listeners:
             _ = listener.raw
 

@@ -1,8 +1,11 @@
 """Faults of the field on the live node: topics, clocks, mounting, and how they are told."""
 
+import os
 import signal
+import sys
 import time
 from dataclasses import replace
+from signal import SIGCONT, SIGSTOP
 
 import numpy as np
 import pytest
@@ -17,7 +20,7 @@ from std_msgs.msg import String
 
 from ckf_localizer import Localizer, Settings
 from ckf_localizer.messages import inputs
-from ckf_localizer.navigation.measurements import SENSORS, StaticTransform
+from ckf_localizer.navigation.measurements import StaticTransform
 from ckf_localizer.recordings.simulator import DualAntenna, Gnss, Imu, Velocity, Wheel
 
 pytestmark = pytest.mark.live
@@ -31,7 +34,8 @@ def test_late_mounting_and_all_the_optional_sensors(rig, model):
         wheel=Wheel(),
     )  # fmt: skip
     mounting = [item for _, item in scenario if isinstance(item, StaticTransform)]
-    rig.start({"model": model, "vehicle": "car"}, sensors=SENSORS)
+    sensors = ("fix", "imu", "velocity", "heading", "wheel")
+    rig.start({"model": model, "vehicle": "car"}, sensors=sensors)
     rig.feed(entry for entry in during(scenario, 0, 2) if entry[1] not in mounting)
     rig.player.send(mounting[0]), rig.player.send(mounting[1])
     rig.wait_for_log("[reset]")
@@ -45,7 +49,8 @@ def test_late_mounting_and_all_the_optional_sensors(rig, model):
     for status in rig.diagnostics.messages[-1].status[1:]:
         values = {pair.key: pair.value for pair in status.values}
         assert int(values["fused"]) > 0.6 * int(values["received"]), status.name
-    assert len(rig.diagnostics.messages[-1].status) == 1 + len(SENSORS)
+    assert len(rig.diagnostics.messages[-1].status) == 1 + len(sensors)  # none of those unpublished
+    assert not rig.ros.count_subscribers("/imu/mag")
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -117,6 +122,22 @@ def test_wrong_silent_and_doubled_topics_are_named_once(rig):
     assert rig.node.log.count("[wrong_type]") == 1 and "come on /wheel" not in rig.node.log
 
 
+def test_a_restarted_driver_is_one_publisher_but_two_drivers_are_two(rig):
+    def start_driver():
+        before = int(rig.status("fix")[1]["received"])
+        driver = rig.run("fix_driver", environment={"PYTHONPATH": os.pathsep.join(sys.path)})
+        rig.wait_for(lambda: int(rig.status("fix")[1]["received"]) > before, "its fixes")
+        return driver
+
+    rig.start({"use_sim_time": False}, sensors=(), clock=False)
+    start_driver().end(signal.SIGKILL)
+    start_driver()
+    assert "[several_publishers]" not in rig.status("fix")[1]
+    assert "[several_publishers]" not in rig.node.log
+    start_driver()
+    rig.wait_for_log("[several_publishers]")
+
+
 def test_simulated_time(rig):
     """The node starts before /clock, which begins at zero, ticks at 10 Hz and then pauses."""
     scenario = drive(20, start_ns=0, imu=Imu(rate_hz=100))
@@ -137,14 +158,15 @@ def test_simulated_time(rig):
 
 def test_it_catches_up_after_being_stopped(rig):
     """In wall time. How quickly it does so is for benchmarks/soak_node.py to say."""
-    rig.start({"use_sim_time": False}, clock=False)
-    scenario = drive(6, start_ns=time.time_ns() + 10**9, imu=Imu(rate_hz=200))
+    rig.start({"use_sim_time": False}, sensors=("fix", "imu", "wheel"), clock=False)
+    scenario = drive(9, start_ns=time.time_ns() + 10**9, imu=Imu(rate_hz=200), wheel=Wheel())
     items = list(scenario)
     time.sleep(max(0, scenario.start_ns - time.time_ns()) / 1e9)
-    for begin_s, number in ((0, signal.SIGSTOP), (2, signal.SIGCONT), (4, signal.SIGCONT)):
-        rig.player.play(e for e in items if begin_s <= scenario.elapsed_s(e[0]) < begin_s + 2)
+    for span_s, number in [((0, 2), SIGSTOP), ((2, 7), SIGCONT), ((7, 10), SIGCONT)]:
+        rig.player.play(e for e in items if span_s[0] <= scenario.elapsed_s(e[0]) < span_s[1])
         rig.node.popen.send_signal(number)
     rig.wait_for(lambda: rig.odometry.newest_ns == items[-1][1].stamp_ns, "the last estimate")
     assert np.diff([stamp_ns(m) for m in rig.odometry.messages]).min() > 0
     assert rig.errors_m(scenario, 0.5).max() < 2
     assert "[reset]" not in rig.node.log and "[clock_offset]" not in rig.node.log
+    assert rig.node.end() == 0 and "too_late" not in rig.node.log

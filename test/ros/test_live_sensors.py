@@ -4,16 +4,18 @@ import heapq
 from dataclasses import replace
 from operator import itemgetter
 
+import numpy as np
 import pytest
 import uwb_anchors
-from live_rig import ROOT  # skips without ROS
+from live_rig import ROOT, stamp_ns  # skips without ROS
+from live_scenarios import drive
 
 # isort: split
 from sensor_msgs.msg import JointState
 
 from ckf_localizer import Reading
 from ckf_localizer.messages import sensed
-from ckf_localizer.recordings.simulator import Gnss, Imu
+from ckf_localizer.recordings.simulator import Gnss, Imu, Velocimeter
 from ckf_localizer.ros.player import Player
 
 pytestmark = pytest.mark.live
@@ -54,6 +56,21 @@ def test_a_second_receiver_and_a_users_class(rig, tmp_path):
         assert int(rig.status(name)[1]["fused"]) > 90
     assert rig.status("estimate")[1]["status"] != "dead_reckoning"
     assert "unknown_parameter" not in rig.node.log
+
+
+def test_a_standby_imu_takes_over_and_a_radar_is_fused(rig):
+    spare = Imu(name="spare", rate_hz=25, rpy_deg=(180, 0, 90))
+    scenario = drive(imu=Imu(rate_hz=50, outages_s=[(15, 25)]), more=[spare, Velocimeter()])
+    kinds = {"spare": "imu", "radar": "twist"}
+    named = Player(rig.ros, {name: name for name in kinds}, clock=False, kinds=kinds)
+    rig.start({"sensors": "[spare, radar]", "spare.kind": "imu", "radar.kind": "twist"})
+    rig.wait_for(lambda: not named.unheard(), "the topics")
+    rig.feed(scenario, lambda i: (named if getattr(i, "sensor_name", "") else rig.player).send(i))
+    assert rig.odometry.newest_ns > scenario.stamp_ns(24.9) and rig.errors_m(scenario).max() < 1.5
+    assert np.diff([stamp_ns(m) for m in rig.odometry.messages]).max() < 10**9
+    counts = rig.status("spare")[1]
+    assert int(counts["standby"]) > 300 and int(counts["fused"]) > 200
+    assert int(rig.status("radar")[1]["fused"]) > 100 and "spare" in rig.node.log.partition("\n")[2]
 
 
 def test_a_class_that_cannot_be_loaded_stops_the_node(rig):

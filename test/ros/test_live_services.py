@@ -3,21 +3,28 @@
 import math
 import os
 import signal
+from array import array
 
+import psutil
 import pytest
-from live_rig import angle_between, pose_of, xyz  # skips without ROS
+import yaml
+from live_rig import ROOT, angle_between, pose_of, xyz  # skips without ROS
 from live_scenarios import drive, during
 
 # isort: split
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 
+from ckf_localizer import Settings
 from ckf_localizer.messages import inputs
 from ckf_localizer.navigation.configuration import DECLARATIONS
 from ckf_localizer.recordings.simulator import Scenario, motions
+from ckf_localizer.tools.parameter_file import read_parameter_file
 
 pytestmark = pytest.mark.live
+BAG = ROOT / "rosbags" / "uav"
 
 
 def test_from_ll_and_to_ll(rig):
@@ -118,6 +125,53 @@ def test_parameters(rig):
     assert rig.odometry.messages[-1].pose.covariance[0] > 4 * before_m2
 
 
+@pytest.mark.parametrize("named", [{}, {"sensors": "[rear_gps]", "rear_gps.kind": "fix"}])
+def test_a_dump_of_the_parameters_loads_again(rig, named):
+    """As `ros2 param dump` writes it, with null for an unset list."""
+
+    def dump(node):
+        names = rig.call(ListParameters, f"{node}/list_parameters").result.names
+        values = rig.call(GetParameters, f"{node}/get_parameters", names=names).values
+        plain = (Parameter.from_parameter_msg(ParameterMessage(value=v)).value for v in values)
+        return {
+            n: list(v) if isinstance(v, array) else v for n, v in zip(names, plain, strict=True)
+        }
+
+    rig.launch({"vehicle": "car", "gps.lever_arm": "[0.5, 1.0e-05, 1.0]"} | named)
+    first, file = dump("ckf_localizer"), rig.folder / "dump.yaml"
+    file.write_text(yaml.dump({"/**": {"ros__parameters": first}}))
+    assert "datum: null" in file.read_text()
+
+    again = rig.launch({}, "--params-file", file, "-r", "__node:=again")
+    rig.wait_for_log("Started", again)
+    assert dump("again") == first and "[WARN]" not in again.log
+    settings = Settings().updated(read_parameter_file(file))
+    assert (settings.vehicle, settings.gps_lever_arm[1], settings.datum) == ("car", 1e-5, ())
+    assert ("rear_gps" in settings.setups) == bool(named)
+
+    # `ros2 param load` sets them all, the read-only too, and takes null and 5e-05 for words.
+    loaded = [
+        Parameter(name, value=str(value) if value is None or "e-0" in str(value) else value)
+        for name, value in first.items()
+    ]
+    request = {"parameters": [each.to_parameter_msg() for each in loaded]}
+    results = rig.call(SetParameters, "again/set_parameters", **request).results
+    assert all(result.successful for result in results) and dump("again") == first
+
+
+@pytest.mark.parametrize("command", [["ckf_localizer.ros.main"], ["ckf_localizer", "play", BAG]])
+def test_ctrl_c_is_quiet_during_start_up_and_later(rig, command):
+    def has_loaded(library):
+        return any(library in each.path for each in psutil.Process(it.popen.pid).memory_maps())
+
+    for library in ("numpy", "librcl.", "typesupport_fastrtps_c."):
+        it = rig.run(*command)
+        rig.wait_for(lambda: has_loaded(library), library)  # noqa: B023
+        it.popen.send_signal(signal.SIGINT)  # from the terminal, and then from `ros2 launch`
+        assert it.end() == 0
+        assert all(line.startswith("[INFO]") for line in it.log.splitlines())
+
+
 def test_a_section_that_a_namespace_hides_is_named(rig):
     file = rig.folder / "bare.yaml"
     file.write_text("ckf_localizer:\n  ros__parameters:\n    vehicle: car\n")
@@ -134,6 +188,7 @@ def test_bad_parameters_stop_it_with_the_cause(rig):
         (rig.launch({"datum": "[49.0, 8.4, 115]"}), "decimal point"),
         (rig.launch({"base_frame": "map"}), "a name of its own"),
         (rig.launch({"topics.imu": "no good"}), "topics.imu"),
+        (rig.launch({"topics.imu": "gps/fix"}), "cannot both be"),
         (rig.launch({}, "--params-file", huge), "1 MiB"),
         (rig.launch({}, "--params-file", rig.folder / "absent.yaml"), "does not exist"),
     ]

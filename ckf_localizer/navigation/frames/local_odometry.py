@@ -53,18 +53,11 @@ class LocalOdometry:
 
     def _move(self, twist: Vector, up_base: Vector, dt_s: float) -> None:
         step = [(old + new) / 2 * dt_s for old, new in zip(self._twist, twist, strict=True)]
-        half_turn = _turn(step[3] / 2, step[4] / 2, step[5] / 2)
+        half_turn = rotations.from_vector(step[3] / 2, step[4] / 2, step[5] / 2)
         midway = rotations.compose(self.pose[3:], half_turn)
         dx, dy, dz = rotations.rotate(midway, step[:3])
         attitude = _levelled(rotations.compose(midway, half_turn), up_base, _LEVELLING_RADPS * dt_s)
         self.pose = (self.pose[0] + dx, self.pose[1] + dy, self.pose[2] + dz, *attitude)
-
-
-def _turn(x_rad: float, y_rad: float, z_rad: float) -> rotations.Quaternion:
-    """From a rotation vector."""
-    angle = math.hypot(x_rad, y_rad, z_rad)
-    factor = math.sin(angle / 2) / angle if angle else 0.5
-    return x_rad * factor, y_rad * factor, z_rad * factor, math.cos(angle / 2)
 
 
 def _levelled(xyzw: Vector, up_base: Vector, most_rad: float) -> rotations.Quaternion:
@@ -73,7 +66,7 @@ def _levelled(xyzw: Vector, up_base: Vector, most_rad: float) -> rotations.Quate
     lean = math.hypot(x, y)
     angle = min(math.atan2(lean, z), most_rad)
     axis = (y / lean, -x / lean) if lean else (1.0, 0.0)
-    turn = _turn(axis[0] * angle, axis[1] * angle, 0.0)
+    turn = rotations.from_vector(axis[0] * angle, axis[1] * angle, 0.0)
     return rotations.unit(rotations.compose(turn, xyzw)) or rotations.IDENTITY
 
 
@@ -87,6 +80,7 @@ class OdomFollower:
         self._odom: deque[tuple[int, Pose]] = deque(maxlen=self._MOST)
         self._unmatched: deque[tuple[int, Pose]] = deque(maxlen=self._MOST)
         self._matched: tuple[int, Pose] | None = None
+        self._ours_ns: int | None = None
 
     @property
     def newest_odom_ns(self) -> int | None:
@@ -95,7 +89,7 @@ class OdomFollower:
     def restart(self) -> None:
         """Our earlier poses no longer hold."""
         self._unmatched.clear()
-        self._matched = None
+        self._matched = self._ours_ns = None
 
     def add_odom(self, stamp_ns: int, pose_odom_base: Pose) -> None:
         if self._odom and stamp_ns <= self._odom[-1][0]:
@@ -105,19 +99,25 @@ class OdomFollower:
         self._odom.append((stamp_ns, pose_odom_base))
 
     def correction(self, stamp_ns: int, pose_map_base: Pose) -> Pose | None:
-        """From the newest of our poses that has an odom pose on both sides; None if too old."""
+        """From the newest of our poses that has an odom pose on both sides; None if too old.
+
+        It may be asked again with the same pose, once more odom poses have come.
+        """
         unmatched, newest_ns = self._unmatched, self.newest_odom_ns
-        unmatched.append((stamp_ns, pose_map_base))
+        if stamp_ns != self._ours_ns:
+            self._ours_ns = stamp_ns
+            unmatched.append((stamp_ns, pose_map_base))
         ours = None
         while newest_ns is not None and unmatched and unmatched[0][0] <= newest_ns:
             ours = unmatched.popleft()
-        if ours and (theirs := self._odom_at(ours[0])):
+        if ours and (theirs := self.odom_at(ours[0])):
             self._matched = ours[0], poses.compose(ours[1], poses.inverse(theirs))
         if self._matched and 0 <= stamp_ns - self._matched[0] <= self.KEPT_NS:
             return self._matched[1]
         return None
 
-    def _odom_at(self, stamp_ns: int) -> Pose | None:
+    def odom_at(self, stamp_ns: int) -> Pose | None:
+        """For a stamp no later than the newest; None in a gap."""
         index = bisect_left(self._odom, stamp_ns, key=itemgetter(0))
         after_ns, after = self._odom[index]
         if after_ns == stamp_ns:
