@@ -13,7 +13,15 @@ from tf2_msgs.msg import TFMessage
 
 from ckf_localizer.messages import cdr
 from ckf_localizer.navigation.measurements import StaticTransform
-from ckf_localizer.recordings.simulator import DualAntenna, Gnss, Imu, Velocity, Wheel
+from ckf_localizer.recordings.simulator import (
+    Barometer,
+    Compass,
+    DualAntenna,
+    Gnss,
+    Imu,
+    Velocity,
+    Wheel,
+)
 from ckf_localizer.ros.player import TYPES, message_of
 
 pytestmark = pytest.mark.live
@@ -56,16 +64,21 @@ def test_mavros(rig):
             if scenario.elapsed_s(item.stamp_ns) < 1:  # no accuracy yet
                 message.position_covariance[:] = [-1.0] + [0.0] * 8
                 message.position_covariance_type = 0
-        else:
+        elif item.sensor == "magnetometer":
+            message.magnetic_field_covariance[0] = -1.0  # although the field is valid
+        elif item.sensor == "velocity":
             message = TwistStamped(header=message.header, twist=message.twist.twist)
             message.header.frame_id, message.twist.linear.z = "map", 0.0
         return message
 
-    scenario = drive(velocity=Velocity(), imu=Imu(rate_hz=50, orientation_sigma_deg=0.5))
+    imu = Imu(rate_hz=50, orientation_sigma_deg=0.5)
+    scenario = drive(velocity=Velocity(), imu=imu, barometer=Barometer(), compass=Compass())
     raw = "/mavros/global_position/raw"
     topics = {"fix": f"{raw}/fix", "velocity": f"{raw}/gps_vel", "imu": "/mavros/imu/data"}
+    topics |= {"pressure": "/mavros/imu/static_pressure", "magnetometer": "/mavros/imu/mag"}
     types = {"velocity": TwistStamped}
     fused = run(rig, "mavros", scenario, topics, qos_profile_sensor_data, dress, types)
+    assert fused.pop("magnetometer") > 0.1  # it stands by once motion has shown yaw
     assert min(fused.values()) > 0.8
 
 
