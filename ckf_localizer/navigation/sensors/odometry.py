@@ -95,14 +95,14 @@ class Odometry(OwnMotion):
         before, self.before = self.before, event
         span_s = (event.stamp_ns - before.stamp_ns) * 1e-9 if before else math.inf
         if not (before and before.world == event.world and span_s < LONGEST_STEP_S):
-            self.attitude = None
+            self.turns.unlink(event.stamp_ns)
             return STANDBY
         motion = self._motion(hypotheses, before.pose, event.pose, span_s)
         if not (
             math.hypot(*motion.velocity_mps) < MOST_SPEED_MPS
             and math.hypot(*motion.rate_base_radps or ()) < MOST_RATE_RADPS
         ):
-            self.attitude = None
+            self.turns.unlink(event.stamp_ns)
             return "outlier"
         return self.take(hypotheses, event, motion)
 

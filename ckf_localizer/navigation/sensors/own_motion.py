@@ -2,16 +2,17 @@
 
 v is the IMU's velocity, C turns base axes into map axes, and R the sensor's axes into base axes.
 ω is the rate, l the lever arm, M a small error of the mounting and s that of the scale. δ is an
-untold delay (s) and a the acceleration. The sensor's turns are summed, and tied to ours by
-`yaw_link`. Without an IMU, both go to `filter.reckoning`.
+untold delay (s) and a the acceleration. The sensor's rates go to `turns`.
+ Without an IMU, both go to `filter.reckoning`.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from ..filter.bank import Bank
+from ..filter.context import Context
 from ..filter.core import YAW, Model, Move, Quantity
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
@@ -20,7 +21,7 @@ from ..filter.reckoning import TurnError
 from ..frames import rotations
 from ..frames.rotations import IDENTITY, ZERO, Quaternion, Triple
 from ..health.ledger import FUSED
-from . import yaw_link
+from . import turns
 from .events import Event
 from .gate import Verdict
 from .sensor import STANDBY
@@ -30,9 +31,7 @@ SCALE = MixedPrior(0, usual_sigma=0.02, rare_sigma=0.3, rare_share=0.1)
 SPEED_SHARE, LAG_S = 0.01, 0.03  # errors that grow with the speed, and with the acceleration
 STILL_MPS, STILL_SIGMA_MPS = 0.15, 0.05
 AGREEMENTS = 10  # in motion, before a sensor whose frame is not in TF is believed
-YAW_PERIOD_NS, YAW_SPAN_S, YAW_MEMORY = 450_000_000, 4.0, 0.1
-YAW_WHITE_RAD, LEAST_WALK, FIRST_WALK, WALK_MARGIN = 0.002, 5e-4, 0.01, 2.0
-DRIFT_RADPS, DRIFT_TIME_S = 5e-4, 100.0
+M = TypeVar("M", bound="OwnMotion")
 
 
 class Motion(NamedTuple):
@@ -51,22 +50,20 @@ class OwnMotion(SpeedSensor):
         State("scale", "1", sigma=SCALE.sigma, walk=1e-3),
         State("misalignment", "rad", sigma=(0.03, 0.03), walk=1e-4),
         DELAY,
-        State("yaw_error", "rad", sigma=1.0),
-        State(
-            "yaw_drift",
-            "rad/s",
-            DRIFT_RADPS,
-            DRIFT_RADPS * math.sqrt(2 / DRIFT_TIME_S),
-            DRIFT_TIME_S,
-        ),
+        *turns.STATES,
     )
     is_directional = is_relative = measures_motion = True
     turn_error: TurnError
-    scale: MixedPrior | None = None
-    scaled_ns = stuck_ns = turned_ns = agreements = 0
-    attitude: Quaternion | None = None  # ours, carried on by its turns since the yaws were linked
-    yaw_ns = span_ns = 0
-    slip_rad, walk2 = 0.0, FIRST_WALK**2  # its turns less the gyro's in this span; rad²/s
+
+    def __init__(self, name: str, context: Context) -> None:
+        super().__init__(name, context)
+        self.scale, self.turns = SCALE._replace(state=self.state("scale")), turns.Turns(self)
+        self.scaled_ns = self.stuck_ns = self.agreements = 0
+
+    def copy(self: M) -> M:
+        other = super().copy()
+        other.turns = self.turns.copy()
+        return other
 
     def take(self, hypotheses: Hypotheses, event: Event, motion: Motion) -> str:
         stamp_ns, bank = event.stamp_ns, hypotheses.active[0]
@@ -76,7 +73,10 @@ class OwnMotion(SpeedSensor):
             if outcome := self._doubt_rest(hypotheses, event):
                 return outcome
             motion = motion._replace(sigma_mps=STILL_SIGMA_MPS)
-        self.add_states(bank)
+        if not bank.members[0].has(self.scale.state):  # a new filter
+            self.add_states(bank)
+            self.scale = SCALE._replace(state=self.scale.state)
+            self.turns.unlink(stamp_ns)
         self.lead(hypotheses, stamp_ns, speed_mps)
         own_mps = max(motion.sigma_mps, math.sqrt(self.scatter_m2), LEAST_SIGMA_MPS)
         sigma_mps = doubt * math.hypot(own_mps, SPEED_SHARE * speed_mps)
@@ -99,14 +99,17 @@ class OwnMotion(SpeedSensor):
         if outcome == FUSED:
             hypotheses.moving_ns = stamp_ns if is_moving else hypotheses.moving_ns
             self._tend_scale(bank, stamp_ns)
-        self._follow_yaw(bank, motion, stamp_ns, may_fuse=outcome == FUSED)
+        if outcome == FUSED and motion.rate_base_radps:
+            self.turns.follow(bank, motion.rate_base_radps, stamp_ns)
+        else:
+            self.turns.unlink(stamp_ns)
         return outcome
 
     def _doubt_rest(self, hypotheses: Hypotheses, event: Event) -> str:
         """No motion at all is what a lost sensor sends too, so it only confirms a standstill."""
         leader = hypotheses.active[0].members[0]
         speed_mps, sigma_mps = leader.speed
-        self.attitude = None
+        self.turns.unlink(event.stamp_ns)
         if hypotheses.is_adrift and not leader.has(YAW):
             return ""
         if speed_mps > 3 * (STILL_MPS + sigma_mps) and hypotheses.knows_speed(event.stamp_ns):
@@ -146,50 +149,15 @@ class OwnMotion(SpeedSensor):
 
     def _tend_scale(self, bank: Bank, stamp_ns: int) -> None:
         if stamp_ns - self.scaled_ns >= 10**9:
-            prior = self.scale or SCALE._replace(state=self.state("scale"))
-            self.scale, self.scaled_ns = prior.applied(bank.members, prior.rare_share), stamp_ns
-
-    def _follow_yaw(self, bank: Bank, motion: Motion, stamp_ns: int, may_fuse: bool) -> None:
-        leader, error, drift = bank.members[0], self.state("yaw_error"), self.state("yaw_drift")
-        ours, rate = leader.attitude_xyzw, motion.rate_base_radps
-        step_s, self.turned_ns = (stamp_ns - self.turned_ns) * 1e-9, stamp_ns
-        if rate is None or not (may_fuse and bank.aligned) or step_s > 2.0:
-            self.attitude = None
-            return
-        if self.attitude is None:
-            self.attitude, self.yaw_ns, self.span_ns, self.slip_rad = ours, stamp_ns, stamp_ns, 0.0
-            yaw_link.link(bank, error, ours, YAW_WHITE_RAD)
-            return
-        turn = rotations.from_vector(*(step_s * each for each in rate))
-        if self.context.imu.gap_at(stamp_ns) < 0.15:
-            slip = rotations.compose(leader.look_back(step_s)[1], turn)
-            self.slip_rad += rotations.rotate(ours, rotations.vector_of(slip))[2]
-        ahead_rad = rotations.yaw_between(rotations.compose(self.attitude, turn), ours)
-        self.attitude = rotations.compose(rotations.from_yaw(ahead_rad), ours)
-        if (span_s := (stamp_ns - self.span_ns) * 1e-9) > YAW_SPAN_S:
-            shown2 = WALK_MARGIN**2 * self.slip_rad**2 / span_s + LEAST_WALK**2
-            self.walk2 += max(YAW_MEMORY, 0.5 * (shown2 > self.walk2)) * (shown2 - self.walk2)
-            self.span_ns, self.slip_rad = stamp_ns, 0.0
-        if stamp_ns - self.yaw_ns < YAW_PERIOD_NS:
-            return
-        period_s, self.yaw_ns = (stamp_ns - self.yaw_ns) * 1e-9, stamp_ns
-        noise_rad = math.sqrt(self.walk2 * period_s)
-        bank.change(moves=[Move(error, drift, period_s)], noises=[{error: noise_rad}])
-        rate_radps = rotations.rotate(ours, rate)[2]
-        white_rad = math.hypot(YAW_WHITE_RAD, LAG_S * rate_radps)
-        terms = [(self.state("delay"), -rate_radps)]
-        distances = [yaw_link.test(m, error, self.attitude, white_rad, terms) for m in bank.members]
-        if self.gate.passes(distances[0], 1):
-            bank.fuse(weight=0.0)
-        else:  # a jump of its own
-            self.attitude = None
+            self.scale = self.scale.applied(bank.members, SCALE.rare_share)
+            self.scaled_ns = stamp_ns
 
     def _reckon(
         self, hypotheses: Hypotheses, event: Event, motion: Motion, sigma_mps: float
     ) -> str:
         bank, stamp_ns, rate = hypotheses.kinematic, event.stamp_ns, motion.rate_base_radps
         x, y, _ = rotations.rotate(motion.mount_xyzw, motion.velocity_mps)
-        self.attitude = None
+        self.turns.unlink(event.stamp_ns)
         before = hypotheses.reckoning.copy()
         if rate and not self.dropped_until_ns:
             hypotheses.reckoning.turn(
