@@ -111,8 +111,8 @@ class Settings(
     def without_gnss(self) -> Settings:
         """For a filter that starts where it is."""
         sensors = {
-            name: {**given, "topic": "none"} if self.setups[name].values["kind"] == "fix" else given
-            for name, given in self.sensors.items()
+            name: dict(given, topic="none") if self.setups[name].values["kind"] == "fix" else given
+            for name, given in self.sensors
         }
         return dataclasses.replace(self, topics_fix="none", datum=(), sensors=sensors)
 

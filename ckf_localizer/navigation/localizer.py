@@ -301,5 +301,5 @@ class Localizer:
 
 def _is_as_good(ours: Estimate, local: Estimate) -> bool:
     """Whether its twist is."""
-    ours_m2, local_m2 = (each.twist_covariance[:2, :2].trace() for each in (ours, local))
-    return ours.status == "ok" or ours_m2 < 2 * local_m2
+    own, other = ours.twist_covariance.diagonal(), local.twist_covariance.diagonal()
+    return own[0] + own[1] < 2 * (other[0] + other[1]) and own[5] < 2 * other[5]

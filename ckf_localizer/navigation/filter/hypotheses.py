@@ -35,6 +35,7 @@ class Hypotheses(Rewindable):
         self.fix_period_s = 1.0
         self.fixed_until_ns = 0  # after this, the fixes count as absent
         self.posed_until_ns = 0  # likewise, the poses in the map
+        self.has_two_poses = False
         self.speed_ns = 0  # when a sensor of speed was last fused
         self.yaw_is_vouched = False  # a compass that is known to be calibrated chose the leader
         self.fixed_by = ""  # the receiver whose fix was fused last
@@ -122,7 +123,7 @@ class Hypotheses(Rewindable):
         return not (self.fixed_until_ns or self.posed_until_ns)
 
     def knows_speed(self, stamp_ns: int) -> bool:
-        return not self.is_adrift or stamp_ns - self.speed_ns < 10**9
+        return self.fixed_until_ns > 0 or self.has_two_poses or stamp_ns - self.speed_ns < 10**9
 
     def is_reckoning(self, stamp_ns: int) -> bool:
         """Whether the output's yaw is carried by a measured turn, for want of an IMU."""
@@ -152,7 +153,7 @@ class Hypotheses(Rewindable):
 
     def move_to(self, stamp_ns: int, base_m: Numbers, sigma_m: float) -> None:
         """Forget the position, and take this one of base_link."""
-        mountings = self.models.context.mountings
+        mountings, layout = self.models.context.mountings, self.models.context.layout
         for bank in self.banks:
             if bank is self.kinematic:
                 lever_m, lever_sigma_m = self.course.in_map(mountings.antenna_to_base_m, stamp_ns)
@@ -160,6 +161,10 @@ class Hypotheses(Rewindable):
                 lever_m = rotations.rotate(bank.members[0].attitude_xyzw, mountings.imu_to_base_m)
                 lever_sigma_m = math.hypot(*lever_m[:2]) * min(bank.yaw_sigma(), 1.5)
             place_m = tuple(each - lever_m[k] for k, each in enumerate(base_m))
+            for member in bank.members if len(place_m) == 3 else ():
+                for offset in layout.height_offsets(member):
+                    rise_m = place_m[2] - member.mean(POSITION + 2)
+                    member.change(shifts={offset: -rise_m}, noises=[{offset: 2 * sigma_m + 1.0}])
             bank.set_states(POSITION, place_m, math.hypot(sigma_m, lever_sigma_m))
 
     def retune(self, models: Models) -> None:

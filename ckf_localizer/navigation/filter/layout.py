@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ..frames.rotations import Numbers
 from ..settings.declaration import SettingsError
-from .core import FIRST_DECLARED, TURN_RATE, Filter
+from .core import FIRST_DECLARED, POSITION, TURN_RATE, Filter, Move
 
+HEIGHT = POSITION + 2
 MOST_DECLARED = TURN_RATE - FIRST_DECLARED
 
 
@@ -25,6 +27,7 @@ class State:
     sigma: float | Numbers
     walk: float | Numbers = 0.0
     time_constant_s: float = math.inf
+    is_height_offset: bool = False  # a reading of height, less our height
 
     def __post_init__(self) -> None:
         sigmas, walks = self.sigmas, self.walks
@@ -56,6 +59,7 @@ class Layout:
     def __init__(self, declared: Mapping[str, Sequence[State]]) -> None:
         self._declared = declared
         self.places: dict[str, dict[str, range]] = {}  # by sensor, then by the state's name
+        self._height_offsets: list[int] = []
         end = FIRST_DECLARED
         for sensor, states in declared.items():
             self.places[sensor] = places = {}
@@ -63,6 +67,7 @@ class Layout:
                 if state.name in places:
                     raise SettingsError(f"{sensor} declares the state {state.name} twice")
                 places[state.name] = range(end, end + len(state.sigmas))
+                self._height_offsets += [end] * state.is_height_offset
                 end += len(state.sigmas)
         if end > TURN_RATE:
             shares = ", ".join(
@@ -77,6 +82,22 @@ class Layout:
 
     def first(self, sensor: str, state: str) -> int:
         return self.places[sensor][state].start
+
+    def height_offsets(self, member: Filter) -> list[int]:
+        return [state for state in self._height_offsets if member.has(state)]
+
+    def as_correction(
+        self, member: Filter, moves: Sequence[Move], noises: Sequence[dict[int, float]]
+    ) -> dict[str, Any]:
+        """The arguments of `Filter.change`, for one that says our height was wrong all along.
+
+        A sensor of height has felt nothing, so its offset changes the other way.
+        """
+        for offset in self.height_offsets(member):
+            ours = [move for move in moves if move.target == HEIGHT]
+            moves = [*moves, *(Move(offset, move.source, -move.factor) for move in ours)]
+            noises = [noise | {offset: -noise.get(HEIGHT, 0.0)} for noise in noises]
+        return {"moves": moves, "noises": noises}
 
     def add_states(self, sensor: str, members: Sequence[Filter]) -> None:
         """Unless these filters have them already."""

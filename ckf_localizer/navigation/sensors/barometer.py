@@ -66,7 +66,7 @@ class Barometer(Sensor):
     measurement = Pressure
     usual_parameters: ClassVar = {"topic": "topics.pressure", "delay": "pressure.delay"}
     states = (
-        State("offset", "m", sigma=1.0, walk=0.05),
+        State("offset", "m", sigma=1.0, walk=0.05, is_height_offset=True),
         State("scale", "1", sigma=0.04, walk=1e-4),
         State("delay", "s", sigma=0.1, walk=3e-4),
         State("suction", "1", sigma=0.2, walk=2e-3),

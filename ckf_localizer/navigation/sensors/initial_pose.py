@@ -83,3 +83,4 @@ def impose(hypotheses: Hypotheses, pose: PoseEvent) -> None:
     if pose.velocity_mps:
         hypotheses.kinematic.set_states(VELOCITY, pose.velocity_mps, pose.velocity_sigma_mps)
         hypotheses.speed_ns, hypotheses.posed_until_ns = stamp_ns, pose.placed_until_ns
+        hypotheses.has_two_poses = pose.placed_until_ns > 0

@@ -17,9 +17,11 @@ from ..filter.reckoning import TurnError
 from ..frames import poses, rotations
 from ..frames.poses import Pose
 from ..frames.rotations import Vector
+from ..health.findings import declare
 from ..settings.declaration import setting
 from ..settings.general import Three
 from .events import Event
+from .gross_scale import GrossScale
 from .own_motion import Motion, OwnMotion
 from .sensor import STANDBY, TEN_HZ_S
 from .speed import MOST_RATE_RADPS, MOST_SPEED_MPS
@@ -27,6 +29,13 @@ from .speed import MOST_RATE_RADPS, MOST_SPEED_MPS
 LOST_VARIANCE = 9999.0  # RTAB-Map's word for it
 LONGEST_STEP_S = 2.0
 FIRST_SCATTER_MPS = 0.2
+
+# fmt: off
+declare(
+    "learned_scale", "info",
+    "The motion shows that a unit of the {sensor} messages is {0:.3g} m. That is allowed for from "
+    "here on.", "To have it from the start, set {1}: {0:.3g}")
+# fmt: on
 
 
 @dataclass(slots=True)
@@ -51,6 +60,9 @@ class OdometrySettings:
     odometry_delay: float = setting(
         "odometry.delay", 0.0, "How long before its stamp an odometry pose was true.",
         unit="s", limits=(-2.5, 2.5))
+    odometry_scale: float = setting(
+        "odometry.scale", 1.0, "Metres for each of its units, as far as it is known.",
+        limits=(1e-6, 1e6))
     odometry_child_frame: str = setting(
         "odometry.child_frame", "", "The frame in TF whose pose the odometry gives. Unset: its "
         "child_frame_id, or else the base frame.")
@@ -72,7 +84,7 @@ class OdometryEvent(Event):
 class Odometry(OwnMotion):
     measurement = OdometryPose
     usual_parameters: ClassVar = {"topic": "topics.odometry"} | {
-        key: f"odometry.{key}" for key in ("delay", "child_frame", "lever_arm", "rpy_deg")
+        key: f"odometry.{key}" for key in ("delay", "scale", "child_frame", "lever_arm", "rpy_deg")
     }
     least_period_s = TEN_HZ_S
     turn_error = TurnError(walk=0.003, share=0.02)
@@ -82,6 +94,7 @@ class Odometry(OwnMotion):
         super().__init__(name, context)
         self.before: OdometryEvent | None = None
         self.scatter_m2 = FIRST_SCATTER_MPS**2
+        self.unit_m, self.gross = self.settings["scale"], GrossScale()
 
     def screen(self, item: OdometryPose, stamp_ns: int) -> OdometryEvent | str:
         pose = poses.usable((*item.position_m, *item.orientation_xyzw))
@@ -98,6 +111,8 @@ class Odometry(OwnMotion):
             self.turns.unlink(event.stamp_ns)
             return STANDBY
         motion = self._motion(hypotheses, before.pose, event.pose, span_s)
+        if self._rescales(hypotheses, event, motion):
+            return STANDBY
         if not (
             math.hypot(*motion.velocity_mps) < MOST_SPEED_MPS
             and math.hypot(*motion.rate_base_radps or ()) < MOST_RATE_RADPS
@@ -106,13 +121,32 @@ class Odometry(OwnMotion):
             return "outlier"
         return self.take(hypotheses, event, motion)
 
+    def _rescales(self, hypotheses: Hypotheses, event: Event, motion: Motion) -> bool:
+        """Against the speed that the fixes alone show, which it cannot have dragged."""
+        if hypotheses.lacks_position(event.stamp_ns) or hypotheses.is_reckoning(event.stamp_ns):
+            return False
+        leader = hypotheses.active[0].members[0]
+        ours = leader.speed if self.dropped_until_ns else hypotheses.kinematic.members[0].speed
+        own_mps = math.hypot(*rotations.rotate(leader.attitude_xyzw, motion.velocity_mps)[:2])
+        own_mps /= 1 + leader.mean(self.scale.state)
+        self.gross = self.gross.followed(own_mps, ours, motion.span_s)
+        if not (factor := self.gross.factor):
+            return False
+        factor /= 1 + leader.mean(self.scale.state)
+        self.unit_m, self.gross = self.unit_m * factor, GrossScale()
+        self.start_again(hypotheses, event.stamp_ns)
+        parameter = self.parameter("scale")
+        self.context.announce("learned_scale", self.name, self.unit_m, parameter)
+        return True
+
     def _motion(self, hypotheses: Hypotheses, before: Pose, now: Pose, span_s: float) -> Motion:
         """Of the IMU's place, in the base axes halfway."""
         if now == before:
             return Motion(rotations.ZERO, (0, 1, 2), 0.0, rotations.ZERO, span_s)
         mountings = self.context.mountings
         mount = (*mountings.from_imu_m(self.name), *mountings.mounts[self.name].rotation)
-        step = poses.compose(poses.inverse(before), now)
+        x, y, z, *turn = poses.compose(poses.inverse(before), now)
+        step = (self.unit_m * x, self.unit_m * y, self.unit_m * z, *turn)
         step = poses.compose(poses.compose(mount, step), poses.inverse(mount))
         halfway = poses.between(poses.IDENTITY, (0.0, 0.0, 0.0, *step[3:]), 0.5)[3:]
         x, y, z = (each / span_s for each in rotations.rotate(rotations.inverse(halfway), step[:3]))

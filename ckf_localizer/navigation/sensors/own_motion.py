@@ -31,6 +31,7 @@ SCALE = MixedPrior(0, usual_sigma=0.02, rare_sigma=0.3, rare_share=0.1)
 SPEED_SHARE, LAG_S = 0.01, 0.03  # errors that grow with the speed, and with the acceleration
 STILL_MPS, STILL_SIGMA_MPS = 0.15, 0.05
 AGREEMENTS = 10  # in motion, before a sensor whose frame is not in TF is believed
+WARM_UP, LOST_NS, WITNESS_SHARE = 5, 2 * 10**9, 0.1
 M = TypeVar("M", bound="OwnMotion")
 
 
@@ -58,43 +59,48 @@ class OwnMotion(SpeedSensor):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self.scale, self.turns = SCALE._replace(state=self.state("scale")), turns.Turns(self)
-        self.scaled_ns = self.stuck_ns = self.agreements = 0
+        self.scaled_ns = self.stuck_ns = self.agreements = self.readings = 0
+        self.first_mps, self.is_lost = ZERO, False
 
     def copy(self: M) -> M:
         other = super().copy()
         other.turns = self.turns.copy()
         return other
 
-    def take(self, hypotheses: Hypotheses, event: Event, motion: Motion) -> str:
+    def take(
+        self, hypotheses: Hypotheses, event: Event, motion: Motion, is_stuck: bool = False
+    ) -> str:
         stamp_ns, bank = event.stamp_ns, hypotheses.active[0]
-        speed_mps = math.hypot(*motion.velocity_mps)
+        leader, speed_mps = bank.members[0], math.hypot(*motion.velocity_mps)
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
-        if not speed_mps and not any(motion.rate_base_radps or ()):
-            if outcome := self._doubt_rest(hypotheses, event):
-                return outcome
+        if speed_mps or any(motion.rate_base_radps or ()):
+            self._note_motion()
+        elif outcome := self._doubt_rest(hypotheses, event):
+            return outcome
+        else:
             motion = motion._replace(sigma_mps=STILL_SIGMA_MPS)
-        if not bank.members[0].has(self.scale.state):  # a new filter
+        if not leader.has(self.scale.state):  # a new filter
             self.add_states(bank)
             self.scale = SCALE._replace(state=self.scale.state)
             self.turns.unlink(stamp_ns)
+        if self.readings < WARM_UP and not hypotheses.is_adrift:
+            return self._warm_up(motion)
         self.lead(hypotheses, stamp_ns, speed_mps)
         own_mps = max(motion.sigma_mps, math.sqrt(self.scatter_m2), LEAST_SIGMA_MPS)
         sigma_mps = doubt * math.hypot(own_mps, SPEED_SHARE * speed_mps)
         if bank is hypotheses.kinematic:
-            return self._reckon(hypotheses, event, motion, sigma_mps)
+            return self._reckon(hypotheses, event, motion, sigma_mps, is_stuck)
         distance = self._test(bank, motion, sigma_mps)
-        leader = bank.members[0]
         self.learn_scatter(leader.residual, own_mps)
-        verdict = self.judge(
-            event, bank, distance, tuple(motion.velocity_mps[k] for k in motion.axes)
-        )
+        measured = tuple(motion.velocity_mps[k] for k in motion.axes)
+        verdict = self.judge(event, bank, distance, measured)
         is_moving = speed_mps > STILL_MPS / 3 + 3 * own_mps
         if verdict is Verdict.PASS and self._is_on_probation(hypotheses):
             is_near = math.hypot(*leader.residual) < speed_mps / 3
             self.agreements += is_moving and is_near and bank.aligned
             return "set_aside"
         outcome = self.conclude(
-            hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=False
+            hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=is_stuck
         )
         if outcome == FUSED:
             hypotheses.moving_ns = stamp_ns if is_moving else hypotheses.moving_ns
@@ -105,22 +111,54 @@ class OwnMotion(SpeedSensor):
             self.turns.unlink(stamp_ns)
         return outcome
 
+    def start_again(self, hypotheses: Hypotheses, stamp_ns: int) -> None:
+        """Its readings are now in another unit, so nothing that was learned of them holds."""
+        state = self.scale.state
+        for bank in hypotheses.banks:
+            if bank.members[0].has(state):
+                bank.change(moves=[Move(state, state, -1.0)], noises=[{state: SCALE.sigma}])
+        self.scale, self.readings, self.scatter_m2 = SCALE._replace(state=state), 0, 0.0
+        self.doubt, self.drops = 1.0, 0
+        self.gate.start_afresh(stamp_ns)
+        self.turns.unlink(stamp_ns)
+        self.pardon()
+
+    def has_witness(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
+        """Early in dead reckoning, the IMU still knows the velocity well enough."""
+        speed_mps, sigma_mps = hypotheses.active[0].members[0].speed
+        return super().has_witness(hypotheses, stamp_ns) or sigma_mps < WITNESS_SHARE * speed_mps
+
+    def _warm_up(self, motion: Motion) -> str:
+        """The first readings only show its noise."""
+        last, self.first_mps = self.first_mps, motion.velocity_mps
+        if self.readings:
+            shown_m2 = math.dist(last, motion.velocity_mps) ** 2 / (2 * len(motion.axes))
+            self.scatter_m2 += (shown_m2 - self.scatter_m2) / (self.readings + 1)
+        self.readings += 1
+        return STANDBY
+
+    def _note_motion(self) -> None:
+        if self.is_lost and not self.dropped_until_ns:
+            self.context.clear("disagrees", self.name)
+        self.is_lost, self.stuck_ns = False, 0
+
     def _doubt_rest(self, hypotheses: Hypotheses, event: Event) -> str:
         """No motion at all is what a lost sensor sends too, so it only confirms a standstill."""
-        leader = hypotheses.active[0].members[0]
+        leader, stamp_ns = hypotheses.active[0].members[0], event.stamp_ns
         speed_mps, sigma_mps = leader.speed
-        self.turns.unlink(event.stamp_ns)
+        self.turns.unlink(stamp_ns)
         if hypotheses.is_adrift and not leader.has(YAW):
             return ""
-        if speed_mps > 3 * (STILL_MPS + sigma_mps) and hypotheses.knows_speed(event.stamp_ns):
-            self.stuck_ns = self.stuck_ns or event.stamp_ns
-            if event.stamp_ns - self.stuck_ns > 2 * 10**9:
-                self.drop(event, f"showing no motion at {speed_mps:.1f} m/s")
-                self.dropped_until_ns = event.stamp_ns + 10**9
-            return self.refusal(event)
-        self.stuck_ns = 0
-        is_needed = hypotheses.lacks_position(event.stamp_ns) and speed_mps < STILL_MPS
-        return "" if is_needed else STANDBY
+        if speed_mps > 3 * (STILL_MPS + sigma_mps) and hypotheses.knows_speed(stamp_ns):
+            self.stuck_ns = self.stuck_ns or stamp_ns
+            if stamp_ns - self.stuck_ns > LOST_NS and not self.is_lost:
+                self.is_lost = True
+                self.complain(f"showing no motion at {speed_mps:.1f} m/s")
+            return "set_aside" if self.is_lost else "outlier"
+        if self.is_lost:
+            return "set_aside"
+        is_needed = hypotheses.lacks_position(stamp_ns) and speed_mps < STILL_MPS
+        return "" if is_needed and not self.stuck_ns else STANDBY
 
     def _is_on_probation(self, hypotheses: Hypotheses) -> bool:
         return (
@@ -153,7 +191,7 @@ class OwnMotion(SpeedSensor):
             self.scaled_ns = stamp_ns
 
     def _reckon(
-        self, hypotheses: Hypotheses, event: Event, motion: Motion, sigma_mps: float
+        self, hypotheses: Hypotheses, event: Event, motion: Motion, sigma_mps: float, is_stuck: bool
     ) -> str:
         bank, stamp_ns, rate = hypotheses.kinematic, event.stamp_ns, motion.rate_base_radps
         x, y, _ = rotations.rotate(motion.mount_xyzw, motion.velocity_mps)
@@ -174,5 +212,5 @@ class OwnMotion(SpeedSensor):
             hypotheses.reckoning.undo_turn(before)
         is_moving = math.hypot(x, y) > 3 * sigma_mps
         return self.conclude(
-            hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=False
+            hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=is_stuck
         )

@@ -123,6 +123,8 @@ class Localization(Sensor):
             return self._pass_over(hypotheses, event)
         if hypotheses.is_adrift:
             self._relocalise(hypotheses, event)
+        elif last and not hypotheses.has_two_poses:
+            self._free_speed(hypotheses, stamp_ns, (stamp_ns - last.stamp_ns) * 1e-9)
         shared = math.sqrt(max(SHARED_S / self.gate.period_s, 1.0))
         sigma_m = shared * max(event.position_sigma_m, math.sqrt(self.scatter_m2))
         distances = [self._test(hypotheses, bank, event, sigma_m) for bank in banks]
@@ -156,6 +158,16 @@ class Localization(Sensor):
         hypotheses.note_pose(stamp_ns, self.gate.period_s)
         return FUSED
 
+    @staticmethod
+    def _free_speed(hypotheses: Hypotheses, stamp_ns: int, step_s: float) -> None:
+        """Up to the second pose it is taken to stand: many give none until it moves."""
+        if not hypotheses.knows_speed(stamp_ns):
+            sigma_mps = FIRST_SPEED_SIGMA_MPS / max(step_s, 1.0) ** 2
+            noises = [{VELOCITY + k: sigma_mps, POSITION + k: sigma_mps * step_s} for k in range(2)]
+            for bank in hypotheses.active:
+                bank.change(noises=noises)
+        hypotheses.has_two_poses = True
+
     def _pass_over(self, hypotheses: Hypotheses, event: MapPoseEvent) -> str:
         """The same pose again says nothing new, and is wrong if the vehicle has gone on."""
         bank = hypotheses.active[0]
@@ -185,9 +197,6 @@ class Localization(Sensor):
         if math.isfinite(event.yaw_sigma_rad):
             hypotheses.turn_to(stamp_ns, event.yaw_rad, 2 * event.yaw_sigma_rad, with_velocity=True)
         hypotheses.move_to(stamp_ns, event.position_m, 2 * event.position_sigma_m)
-        if not hypotheses.knows_speed(stamp_ns):
-            for bank in hypotheses.active:
-                bank.change(noises=[{VELOCITY + k: FIRST_SPEED_SIGMA_MPS} for k in range(2)])
         self.gate.start_afresh(stamp_ns)
         self.miss_m = ()
 

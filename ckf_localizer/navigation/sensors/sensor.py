@@ -231,6 +231,9 @@ class Sensor(Rewindable):
 
     def drop(self, event: Event, miss: str) -> None:
         self.dropped_until_ns = event.stamp_ns + DISTRUST_NS
+        self.complain(miss)
+
+    def complain(self, miss: str) -> None:
         remedy = self.remedy.format(delay=self.parameter("delay"))
         self.context.report("disagrees", self.name, miss, remedy)
 

@@ -115,16 +115,16 @@ class SpeedSensor(Sensor):
                 sample - self.scatter_m2
             )
 
+    def has_witness(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
+        """Any sensor agrees with dead reckoning; but some vehicles never know more."""
+        return hypotheses.is_adrift or not hypotheses.lacks_position(stamp_ns)
+
     def conclude(
         self, hypotheses: Hypotheses, event: Event, verdict: Verdict, banks: list[Bank], *,
         is_telling: bool, is_stuck: bool,
     ) -> str:  # fmt: skip
-        """A dropped sensor returns by agreeing where that `is_telling`.
-
-        Any sensor agrees at rest, and in dead reckoning; but some vehicles never know more.
-        """
-        has_witness = hypotheses.is_adrift or not hypotheses.lacks_position(event.stamp_ns)
-        is_telling = is_telling and has_witness and not is_stuck
+        """A dropped sensor returns by agreeing where that `is_telling`: any agrees at rest."""
+        is_telling = is_telling and not is_stuck and self.has_witness(hypotheses, event.stamp_ns)
         if self.dropped_until_ns and (self.gate.refused_since_ns or not is_telling):
             wait_ns = READMISSION_NS * RELAPSE ** (self.drops - 1)
             self.dropped_until_ns = max(self.dropped_until_ns, event.stamp_ns + wait_ns)

@@ -60,7 +60,9 @@ class Turns(Rewindable):
             if stamp_ns - self.fused_ns >= PERIOD_NS:
                 self._fuse(bank, self.attitude, rate_radps)
 
-    def _learn_walk(self, leader: Filter, turn: Quaternion, step_s: float, rate_radps: float) -> None:
+    def _learn_walk(
+        self, leader: Filter, turn: Quaternion, step_s: float, rate_radps: float
+    ) -> None:
         """From how the slip changes from span to span, which the gyro's bias leaves alone."""
         if self.context.imu.gap_at(self.stamp_ns) > IMU_GAP_S:
             self.before = None

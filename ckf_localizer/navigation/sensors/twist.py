@@ -80,6 +80,5 @@ class Velocimeter(OwnMotion):
         if not event.motion.axes:
             return STANDBY
         is_stuck = self.is_stuck(event.stamp_ns, event.motion.velocity_mps)
-        if is_stuck and any(self.hold.values) and not hypotheses.is_adrift:
-            return "republished"
-        return self.take(hypotheses, event, event.motion)
+        is_stuck = is_stuck and any(self.hold.values) and not hypotheses.is_adrift
+        return self.take(hypotheses, event, event.motion, is_stuck)

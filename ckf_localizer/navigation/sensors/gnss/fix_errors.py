@@ -129,8 +129,9 @@ class FixErrors(Rewindable):
     def loosen(self, hypotheses: Hypotheses, position_m: float, velocity_mps: float) -> None:
         """Our own track is less sure by these sigmas."""
         sigmas = (POSITION, position_m), (VELOCITY, velocity_mps)
+        noises = [{state + k: sigma} for k in self.axes for state, sigma in sigmas]
         for bank in hypotheses.active:
-            bank.change(noises=[{state + k: sigma} for k in self.axes for state, sigma in sigmas])
+            bank.change(**self.context.layout.as_correction(bank.members[0], (), noises))
 
     def _reacquired_m(self, hypotheses: Hypotheses, part: Part) -> float:
         """The first fixes after a gap may be as far off as dead reckoning, unless that is lost, and
@@ -167,7 +168,7 @@ class FixErrors(Rewindable):
                 error_m = leader.mean(drift + k) + leader.mean(multipath + k)
                 swap |= {POSITION + k: error_m / 2, multipath + k: -error_m / 2}
                 speed[VELOCITY + k] = error_m / PULL_TIME_S
-            bank.change(moves=moves, noises=(swap, speed))
+            bank.change(**self.context.layout.as_correction(leader, moves, (swap, speed)))
             hypotheses.pullbacks += bank is hypotheses.active[0] and len(self.axes) == 2
 
     def _set_walks(self, hypotheses: Hypotheses, stamp_ns: int, step_s: float) -> None:
@@ -204,8 +205,9 @@ class FixErrors(Rewindable):
             {drift + k: fresh_m, POSITION + k: 0.0 if is_new else -fresh_m} for k in self.axes
         ]
         for bank in hypotheses.banks:
+            change = self.context.layout.as_correction(bank.members[0], moves, noises)
             for member in bank.members:
-                (member.change if is_new else member.revise)(moves=moves, noises=noises)
+                (member.change if is_new else member.revise)(**change)
         self._drift_m = new_m
 
 

@@ -31,6 +31,7 @@ class Bearing(Rewindable):
         self.up_base: Triple = rotations.ZERO
         self.age_s = 0.0  # of the means
         self.level = self.down = 0.0  # the field's parts
+        self.usual: tuple[float, float] | None = None  # those, where a turn last bore them out
         self.unrest2 = 0.0  # their squared change
         self.ahead_rad = 0.0  # its yaw less ours
 
@@ -53,6 +54,9 @@ class Bearing(Rewindable):
         self.down += share * (-z - self.down)
         self.ahead_rad = wrap(self.ahead_rad + share * wrap(ahead_rad - self.ahead_rad))
 
+    def confirm(self) -> None:
+        self.usual = self.level, self.down
+
     def trust(self, earth: EarthField | None, iron: HardIron) -> Trust:
         strength, misfit, fits = math.hypot(self.level, self.down), 0.0, False
         if earth:
@@ -62,5 +66,6 @@ class Bearing(Rewindable):
         learned = math.hypot(iron.sigma(self.across_base), math.sqrt(iron.scatter2))
         if learned < MOST_SIGMA_RAD * self.level / 2:
             misfit = max(misfit - 3 * iron.sigma(self.up_base), 0.0)
-            return Trust(math.hypot(learned, misfit) / self.level, True, earth is not None)
+            change = math.dist(self.usual, (self.level, self.down)) if self.usual else 0.0
+            return Trust(math.hypot(learned, misfit, change) / self.level, True, earth is not None)
         return Trust(misfit / self.level, False, fits)

@@ -149,7 +149,10 @@ class Magnetometer(Sensor):
                 self._judge("its reading stays the same in a turn", stamp_ns)
             self.iron.pass_over(None if is_stuck else turn)
             return "republished"
+        turns = self.iron.turns
         self.iron.follow(stamp_ns, field, turn)
+        if self.iron.turns > turns and self.iron.has_fitted:
+            self.bearing.confirm()
         declination_rad = self._declination_rad(event)
         north_rad = math.pi / 2 + self.context.site.convergence_rad
         north_rad -= self.declination_rad if declination_rad is None else declination_rad

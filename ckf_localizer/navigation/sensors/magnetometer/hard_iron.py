@@ -18,7 +18,7 @@ from ...frames.rotations import IDENTITY, ZERO, Quaternion, Triple
 LEAST_TURN_RAD, LONGEST_S = math.radians(30), 8.0
 FIRST_SIGMA, LEAST_SCATTER, FIRST_SCATTER = 1.0, 0.01, 0.04  # of the first reading's size
 WANDER = 0.002  # likewise, from one turn to the next
-SCATTER_GAIN, CLEAR = 0.15, 16.0
+SCATTER_GAIN, CLEAR, FITTING = 0.15, 16.0, 0.05
 
 
 class HardIron(Rewindable):
@@ -28,7 +28,7 @@ class HardIron(Rewindable):
         self.covariance: Array = np.eye(3) * (FIRST_SIGMA * size) ** 2
         self.scatter2 = (FIRST_SCATTER * size) ** 2  # of what no offset explains
         self.offset: Triple = ZERO  # in use: none until the turns clearly show one
-        self.turns = 0
+        self.turns, self.has_fitted = 0, False  # the last of them
         self.start: tuple[int, Triple] | None = None
         self.turn: Quaternion = IDENTITY  # takes the base axes of the start into those of now
 
@@ -70,5 +70,6 @@ class HardIron(Rewindable):
         self.scatter2 *= 1 + SCATTER_GAIN * (min(distance / 3, 9.0) - 1)
         self.scatter2 = max(self.scatter2, (LEAST_SCATTER * self.size) ** 2)
         self.turns += 1
+        self.has_fitted = distance < CLEAR and residual @ residual < (FITTING * self.size) ** 2
         if any(self.offset) or self.mean @ np.linalg.solve(self.covariance, self.mean) > CLEAR:
             self.offset = tuple(self.mean.tolist())
