@@ -38,7 +38,9 @@ def open_recording(
     except OSError as error:
         raise RecordingError(f"{error.filename or path}: {error.strerror or error}") from error
     except RecordingError as error:
-        raise RecordingError(f"{path}: {error}") from error
+        # It may quote the file, which may hold anything.
+        cause = "".join(each if each.isprintable() else "?" for each in str(error))
+        raise RecordingError(f"{path}: {cause}") from error
 
 
 def format_of(path: Path) -> str:

@@ -83,6 +83,6 @@ def need(module: str, purpose: str) -> ModuleType:
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
+    names = [name if len(name) <= 120 else f"{name[:120]}…" for name in names]
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return (", ".join(names[:most]) or "none") + more

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..navigation.frames.estimate import Array
 from ..navigation.frames.map_frame import MapFrame
 from ..navigation.measurements import SENSORS, Fix
 from .formats import format_of, open_recording
+from .gps_time import DAY_S
 from .recording import NONE, RecordingError, listing, need
 
 TRUTH_FIX_TOPIC, TRUTH_ODOMETRY_TOPIC = "/truth/fix", "/truth/odometry"
@@ -28,6 +29,7 @@ class Reference:
     places: Array  # latitude and longitude in degrees and height, or x, y and z
     geodetic: bool
     yaw_rad: Array  # from true east, or from the map's x; NaN where it is not known
+    undated: bool = False  # the stamps count from midnight UTC
 
     def in_map(self, frame: MapFrame, stamps_ns: ArrayLike) -> tuple[Array, Array]:
         """Position (N, 3) and yaw (N,) at the stamps; NaN beyond the ends and within gaps.
@@ -41,6 +43,8 @@ class Reference:
             yaw = yaw + [frame.distortion(lat, lon, 0.0)[0] for lat, lon, _ in places]
         known_s = (self.stamps_ns - self.stamps_ns[0]) / 1e9
         t_s = (np.asarray(stamps_ns, dtype=np.int64) - self.stamps_ns[0]) / 1e9
+        if self.undated and len(t_s):
+            t_s = t_s - round((np.mean(t_s) - known_s[-1] / 2) / DAY_S) * DAY_S
         rows = np.column_stack([
             np.interp(t_s, known_s, column, left=np.nan, right=np.nan)
             for column in (*position_m.T, np.cos(yaw), np.sin(yaw))
@@ -72,7 +76,9 @@ def read_reference(path: str | os.PathLike[str], topic: str | None = None) -> Re
         raise RecordingError(f"{path}: {error}") from error
     unused = {sensor: NONE for sensor in SENSORS if sensor != "fix"}
     recording = open_recording(path, {**unused, **({"fix": topic} if topic else {})})
-    return _from_fixes([item for _, item in recording if isinstance(item, Fix)], {})
+    reference = _from_fixes([item for _, item in recording if isinstance(item, Fix)], {})
+    is_undated = "NMEA" in recording.kind and reference.stamps_ns[0] < 2 * DAY_S * 10**9
+    return replace(reference, undated=bool(is_undated))
 
 
 def _from_bag(path: Path, topic: str) -> Reference:

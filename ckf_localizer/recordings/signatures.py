@@ -20,7 +20,7 @@ RAW_REMEDY = "compute positions from it with RTKLIB, and give the .pos file"
 _HEAD_BYTES = 1 << 16
 _BAG_MAGICS = (b"SQLite format 3\0", b"\x89MCAP", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _UBX_HEADER = re.compile(rb"\xb5\x62[\x01-\x29].(.[\x00-\x1f])", re.DOTALL)
-_SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSV|GSA|VTG|ZDA|GST|TXT),")
+_SENTENCE = re.compile(r"\$[A-Z]{2}(?:GGA|RMC|GNS|GLL|GSV|GSA|VTG|ZDA|GST|TXT)[,;\t\"]")
 _WHOLE_SENTENCE = re.compile(rf"^{_SENTENCE.pattern}[^*\n]{{0,200}}\*\w\w", re.MULTILINE)
 _RTKLIB = re.compile(
     r"^\W{0,3}%\W{0,20}(?:GPST|UTC|JST)\W{1,40}(?:latitude\(|x-ecef\(|e-baseline\()"
@@ -91,7 +91,8 @@ _TEXT = (
     (r'\{\s{0,9}"class"\s?:\s?"(?:VERSION|TPV|SKY|DEVICE)', "a gpsd JSON log",
      "record NMEA with `gpspipe -r` instead"),
     (r'\{.{0,2000}"(?:Feature|FeatureCollection|LineString)"', "a GeoJSON file", _TO_GPX),
-    (r'\[?\s{0,99}\{\s{0,99}"', "a JSON file", _TO_CSV),
+    # Some loggers put a line of JSON above their table.
+    (r'\[?\s{0,99}\{\s{0,99}"(?!.*\n\d[^\n"]{0,40}[,;\t]-?\d)', "a JSON file", _TO_CSV),
     (r"A[A-Z0-9]{3}.{0,500}\nHFDTE", "an IGC flight record", _TO_GPX),
     (r"OziExplorer Track|Geolife trajectory", "an OziExplorer track", _TO_GPX),
     (r"File created.{0,200}\[header\]", "a Racelogic VBO file", _TO_CSV),
@@ -104,8 +105,8 @@ _TEXT = (
 _STREAMS = (
     (rb"\$@..[\xa0-\xff\x00-\x40][\x0f\x10\x17\x2f\x30\x37\x4f\x50].\0", "a Septentrio SBF log",
      _TO_NMEA),
-    (rb"\xaa\x44[\x12\x13]|[#%](?:BEST|INS|RAW|RANGE|CORR)[A-Z]{0,9}A,", "a NovAtel OEM log",
-     _TO_NMEA),
+    (rb"\xaa\x44[\x12\x13]|[#%](?:BEST|INS|RAW|RANGE|CORR)[A-Z]{0,9}A,[A-Z_]{0,9}\d{0,4},\d",
+     "a NovAtel OEM log", _TO_NMEA),
     (rb"\xaa\x44\xb5", "a Unicore log", _TO_NMEA),
     (rb"\xd3[\x00-\x03].[\x3e-\x47]", "an RTCM 3 stream, which holds no positions", RAW_REMEDY),
     (rb"\x55[\x02\x03\x0a\x0e][\x01\x02]..[\x0b\x10\x16\x22]", "a Swift SBP log", _TO_NMEA),

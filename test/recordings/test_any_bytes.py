@@ -39,7 +39,7 @@ SOUND = {
 }
 TOKENS = [
     b"", b"\n", b",", b";", b'"', b" ", b"-", b".", b"0", b"9" * 30, b"e308", b"e-320",
-    b"nan", b"inf", b"\0", b"\xff\xfe", b"$", b"*", b"%", b"#", b"[", b"&a ", b":",
+    b"\v", b"nan", b"inf", b"\0", b"\xff\xfe", b"$", b"*", b"%", b"#", b"[", b"&a ", b":",
     b"<", b"/", "²".encode(),
 ]  # fmt: skip
 FRAMES = [

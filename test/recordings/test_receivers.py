@@ -15,6 +15,7 @@ import receiver_files as files
 from receiver_files import LEAP, SAMPLES, VELOCITIES, assert_is_the_drive, saved, sentence
 from recording_helpers import codes, of
 
+from ckf_localizer import Localizer, Settings
 from ckf_localizer.recordings import RecordingError, open_recording, read_reference
 
 for extra in ("pynmeagps", "pyubx2", "gpxpy"):
@@ -45,11 +46,12 @@ def assert_has_the_velocity(recording, axes=3, atol=2e-3):
         re.sub(r"\*..", "", NMEA),
         re.sub(r"\*..", "", NMEA).replace(",070", ",70"),
         NMEA.replace("\r\n", ""),
+        NMEA.replace(",", ";").replace(".", ","),
         NMEA.encode("utf-16"),
         NMEA.encode().replace(b"\r\n", b"\r\n" + files.frame(0x15, bytes(16), group=2)),
     ],
-    ids=["usual", "ZDA", "GNS", "stamped", "no checksums", "no leading zeros", "one line", "utf-16",
-         "among UBX"],
+    ids=["usual", "ZDA", "GNS", "stamped", "no checksums", "no leading zeros", "one line",
+         "from a spreadsheet", "utf-16", "among UBX"],
 )  # fmt: skip
 def test_nmea(tmp_path, content):
     recording = opened(tmp_path, content)
@@ -183,6 +185,10 @@ def test_gnsslogger(tmp_path):
     assert_has_the_velocity(recording, axes=2)
 
 
+def test_gnsslogger_rows_without_their_header(tmp_path):
+    assert_is_the_drive(opened(tmp_path, "".join(re.findall("(?m)^Fix.*\n", files.gnsslogger()))))
+
+
 def test_gnsslogger_of_2016(tmp_path):
     (fix,) = of(opened(tmp_path, (
         "# Fix,Provider,Latitude,Longitude,Altitude,Speed,Accuracy,(UTC)TimeInMs\n"
@@ -196,6 +202,17 @@ def test_each_is_a_reference(tmp_path, make):
     reference = read_reference(saved(tmp_path, make()))
     assert list(reference.stamps_ns) == [fix.stamp_ns for fix in files.FIXES]
     np.testing.assert_allclose(reference.places, files.PLACES, atol=1e-3, rtol=0)
+
+
+def test_a_reference_without_a_date_takes_the_tracks(tmp_path):
+    localizer = Localizer(Settings())
+    frame = [localizer.process(fix) for fix in files.FIXES[:20]][-1].map_frame
+    stamps_ns = [fix.stamp_ns for fix in files.FIXES[1:-1]]
+    dated, undated = (
+        read_reference(saved(tmp_path, files.nmea(kinds))).in_map(frame, stamps_ns)[0]
+        for kinds in ("RMC GGA", "GGA")
+    )
+    np.testing.assert_allclose(undated, dated, atol=1e-4, equal_nan=False)
 
 
 @pytest.mark.parametrize(

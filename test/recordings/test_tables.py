@@ -71,6 +71,7 @@ SAVED = {
     "spaces": table().replace(",", "   "),
     "padded, in capitals": table().upper().replace(",", " , ").replace("\n", ",\n"),
     "title and empty rows": "Drive, time and place\n\n" + table().replace("\n", "\n,,\n\n"),
+    "settings as JSON": '{"logger": "v2", "rate": 20}\n' + table(),
     "units row": table(NAMES + "\ns,deg,deg,m,g,g,g,deg/s,deg/s,deg/s", accel=1 / 9.80665,
                        gyro=180 / np.pi),
     "newest first": newest_first(table()),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from array import array
 from collections import defaultdict
@@ -15,13 +16,17 @@ from ..recording import NONE, Faults, Recording, RecordingError, Topics, listing
 from ..signatures import RAW_REMEDY
 from ..text import open_text
 from . import epochs
-from .epochs import Epochs, number
+from .epochs import Epochs
 
 _UTC, _BOOT = "(?:unixtime|utctime|timein).*", "elapsedrealtimenanos"
 _FIX = (
     _UTC, _BOOT, "latitude.*", "longitude.*", "altitude(?:meters)?", "accuracy(?:meters)?",
     "verticalaccuracy.*", "speed(?:mps)?", "bearing(?:degrees)?", "speedaccuracy.*",
 )  # fmt: skip
+_FIX_NAMES = (  # up to version 2, and since
+    "fix provider latitude longitude altitude speed accuracy unixtime",
+    "fix provider latitude longitude altitude speed accuracy bearing unixtime speedaccuracy",
+)
 _XYZ = (_UTC, _BOOT, *(f"(?:uncal)?(?:accel|gyro|mag){axis}.*" for axis in "xyz"))
 # By kind of row: the names of the columns that are read, as patterns.
 _COLUMNS = {
@@ -59,33 +64,30 @@ def read(path: Path, recording: Recording, topics: Topics) -> series.Found:
 
 
 def _load(path: Path, faults: Faults) -> Rows:
-    layouts: dict[str, tuple[int, list[int]]] = {}  # the width, and where each value is or -1
+    layouts: dict[str, tuple[int, list[int]]] = {}
     values: dict[tuple[str, str], array] = defaultdict(lambda: array("d"))
     with open_text(path) as file:
         for line_number, line in enumerate(file, 1):
             if not (start := _ROW.match(line)):
                 continue
             kind, separator = start[2].lower(), start[3]
-            cells = line[:2000].replace('"', "").lower().split(separator)
-            if "#" in start[1]:
-                names = [re.sub(r"\W", "", cell) for cell in cells]
-                layouts[kind] = len(names), [_index(each, names) for each in _COLUMNS[kind]]
+            text = line[:2000].lower().replace("\0", "?").replace("−", "-")
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+            if "#" in start[1] or "provider" in cells:
+                layouts[kind] = _layout(kind, cells)
                 continue
+            if kind == "fix" and kind not in layouts:  # as `grep ^Fix` leaves a log
+                layouts[kind] = _layout(kind, _FIX_NAMES[len(cells) > 8].split())
             if kind not in layouts:
                 faults.add(f"no comment above line {line_number} names the columns of {start[2]}")
                 continue
             width, places = layouts[kind]
             is_whole = len(cells) >= width or line.endswith("\n")
             cells = [*cells, *[""] * (width - len(cells)), ""]
-            row = [number(cells[k].replace(",", ".").replace("−", "-")) for k in places]
-            if (
-                is_whole
-                and 0 < row[0] < 9e12
-                and abs(sum(row[2 : 4 if kind == "fix" else 5])) < 1e9
-            ):
+            if is_whole and (row := _row([cells[k] for k in places], kind)):
                 values[kind, cells[1].strip() if kind == "fix" else kind].extend(row)
             else:
-                faults.add(f"line {line_number} lacks a time or a value")
+                faults.add(f"line {line_number} lacks a value, or has one that is no number")
     return {
         name: np.array(each).reshape(-1, len(_COLUMNS[kind]))
         for (kind, name), each in values.items()
@@ -93,8 +95,25 @@ def _load(path: Path, faults: Faults) -> Rows:
     }
 
 
-def _index(pattern: str, names: list[str]) -> int:
-    return next((k for k, name in enumerate(names) if k and re.fullmatch(pattern, name)), -1)
+def _row(cells: list[str], kind: str) -> list[float]:
+    """Empty unless it has a time and a reading. What the phone does not know is NaN."""
+    try:
+        row = [
+            float(c.replace(",", ".")) if c.strip() not in ("", "null") else np.nan for c in cells
+        ]
+    except ValueError:
+        return []
+    return row if 0 < row[0] < 9e12 and abs(sum(row[2 : 4 if kind == "fix" else 5])) < 1e9 else []
+
+
+def _layout(kind: str, header: list[str]) -> tuple[int, list[int]]:
+    """The width of a row, and where each value is or -1."""
+    names = list(enumerate(re.sub(r"\W", "", cell) for cell in header))[1:]
+    places = [
+        next((k for k, name in names if re.fullmatch(pattern, name)), -1)
+        for pattern in _COLUMNS[kind]
+    ]
+    return len(header), places
 
 
 def _sensors(rows: Rows, boot_s: float | None) -> series.Found:

@@ -16,6 +16,7 @@ from . import epochs
 from .epochs import Epochs, number
 
 _OWN_MARK = 'creator="ckf_localizer"'
+_MOST_NAMESPACES = 100
 _STATUS = {"none": series.NO_FIX, "dgps": 1}
 
 
@@ -81,6 +82,10 @@ def _parsed(path: Path) -> tuple[Any, bool]:
         text = text[: text.rindex("</gpx>")]
     elif "</trkpt>" in text:
         text = text[: text.rindex("</trkpt>")] + "</trkpt></trkseg></trk>"
+    # gpxpy's search for namespaces takes quadratic time on false ones, and on very many.
+    text = re.sub(r"""\sxmlns(?!(?::[\w.-]{1,99})?\s{0,9}=)""", " ", text)
+    if len(set(re.findall(r"\sxmlns:[\w.-]+", text))) > _MOST_NAMESPACES:
+        raise RecordingError(f"the GPX file declares more than {_MOST_NAMESPACES} namespaces")
     try:
         return library.parse(text + "</gpx>"), is_whole
     except Exception as error:  # gpxpy passes on the errors of two XML parsers and of float()

@@ -22,6 +22,7 @@ _POSITIONS = ("GGA", "GNS", "RMC", "GLL")  # best first
 _SENTENCE = re.compile(
     r"\$([A-Z]{2}(GGA|GNS|RMC|GLL|GST|ZDA|VTG|HDT|THS),[ -#%-)+-~]{0,200})(?:\*([0-9A-Fa-f]{2}))?"
 )
+_RESAVED = re.compile(r'\$[A-Z]{5}(?:"[,;\t]|[;\t]|, )')
 _SHORT_ANGLE = re.compile(r",(\d{1,3}\.\d+,[NSEW])\b")  # some writers leave out leading zeros
 # GGA's quality as NavSatStatus and a usual sigma. 0, 6 and 7 are none, reckoned and typed in.
 _QUALITIES = {
@@ -37,7 +38,7 @@ _HELD_S = 2.5  # GST and GGA often come at 1 Hz only
 
 def read(path: Path, recording: Recording, topics: Topics) -> series.Found:
     faults = Faults()
-    columns = _gathered(_messages(path, faults))
+    columns = _gathered(_messages(path, faults), faults)
     counts = np.array([np.sum(columns["rank"] <= rank) for rank in range(len(_POSITIONS))])
     if not counts[-1]:
         cause = f"{faults.first}" if faults.count else "have the receiver send GGA and RMC"
@@ -79,7 +80,7 @@ def _messages(path: Path, faults: Faults) -> Iterator[Any]:
     checked = False  # where sentences have checksums, one without is torn
     with open_text(path) as file:
         for line_number, line in enumerate(file, 1):
-            for match in _SENTENCE.finditer(line):
+            for match in _SENTENCE.finditer(_as_sent(line)):
                 body, kind, checksum = match.groups()
                 checked = checked or bool(checksum)
                 if not checksum and (checked or not line.endswith("\n")):
@@ -95,7 +96,15 @@ def _messages(path: Path, faults: Faults) -> Iterator[Any]:
                     faults.add(f"{kind} on line {line_number} has a field that is no number")
 
 
-def _gathered(messages: Iterator[Any]) -> Columns:
+def _as_sent(line: str) -> str:
+    """Undoes a spreadsheet's separators and quotes; the checksum then tells if that was all."""
+    if not (start := _RESAVED.search(line)):
+        return line
+    line = line if "," in start[0] else line.replace(",", ".")
+    return re.sub(r'"? ?[,;\t] ?"?', ",", line)
+
+
+def _gathered(messages: Iterator[Any], faults: Faults) -> Columns:
     found, epoch = Epochs(*_OWN), Epoch()
     for message in filter(None, messages):
         kind, fields = message.msgID, vars(message)
@@ -105,6 +114,8 @@ def _gathered(messages: Iterator[Any]) -> Columns:
             epoch[kind] = True
         elif "time" in fields:
             epoch = {}  # the receiver does not know the time yet
+            if fields.get("lat"):
+                faults.add(f"a {kind} has a position and no time")
         _take(kind, fields, epoch)
     return found.columns()
 

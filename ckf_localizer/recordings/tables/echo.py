@@ -13,7 +13,7 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _LONGEST_MESSAGE = 1 << 14
 _START = re.compile(r"header:\s*$")
 _FIELD = re.compile(r"\s*(?:-|\w+:)(?:\s|$)")
-_CSV_START = re.compile(r"\d{1,10},\d{1,9},(?:[A-Za-z_/][\w/]*)?,-?[\dn]")
+_WHOLE = re.compile(r"\d[\d.,\s]{0,20}")
 
 
 def _numbered(name: str, count: int) -> list[str]:
@@ -44,9 +44,11 @@ _LAYOUTS = {
 }  # fmt: skip
 
 
-def csv_header(line: str) -> list[str]:
-    """The names of a row of `ros2 topic echo --csv`; empty if it is none."""
-    return list(_LAYOUTS.get(line.count(",") + 1, ())) if _CSV_START.match(line) else []
+def csv_header(cells: list[str]) -> list[str]:
+    """The names of a row of `ros2 topic echo --csv`: a stamp, a frame and numbers; else empty."""
+    if len(cells) not in _LAYOUTS or not all(_WHOLE.fullmatch(c.strip()) for c in cells[:2]):
+        return []
+    return [] if re.match(r"\s*[-+.]?\d", cells[2]) else list(_LAYOUTS[len(cells)])
 
 
 def starts_message(line: str) -> bool:

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import TextIO
 
@@ -24,7 +24,7 @@ from .names import Choices, Column
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_LINES, _LONGEST_HEAD, _LONGEST_CELL = 200, 4 << 20, 100
 _NUMBER = re.compile(r"(?<![\w.])-?(?:\d+\.?\d*(?:e[+-]?\d+)?|nan|inf)")
-_BATCH = 5000
+_BATCH, _MOST_COLUMNS = 5000, 100_000
 Row = tuple[int, list[str]]  # line number and cells
 
 
@@ -160,6 +160,8 @@ class Table:
                 continue
             for separator in filter(line.__contains__, _SEPARATORS):
                 header = _trimmed(_split(_uncommented(line), separator))
+                if len(header) > _MOST_COLUMNS:
+                    continue
                 columns = names.recognise(header, self.path.stem, choices)
                 named = [c for c in columns if choices.get(c.quantity, "-")[0] != str(c.index + 1)]
                 if len({column.quantity for column in named}) > most:
@@ -170,15 +172,22 @@ class Table:
         elif any(name.isdigit() for name, _ in choices.values()):
             self._separator = next((s for s in "\t;|, " if s in self.first_line), ",")
             self.header = [""] * len(_split(self.first_line, self._separator))
-        elif echoed := [k for k, line in enumerate(lines[:20]) if echo.csv_header(line)]:
-            self.header, self._header_line = echo.csv_header(lines[echoed[0]]), echoed[0]
+        else:
+            self._find_echoed_row(lines)
         self.columns = names.recognise(self.header, self.path.stem, choices)
+
+    def _find_echoed_row(self, lines: list[str]) -> None:
+        for (number, line), separator in product(enumerate(lines[:20]), ",;\t"):
+            if header := echo.csv_header(_trimmed(_split(line[:4096], separator))):
+                self.header, self._separator, self._header_line = header, separator, number
+                return
 
     def _take_units_row(self, lines: list[str]) -> None:
         cells = _split("".join(lines[self._header_line : self._header_line + 1]), self._separator)
+        cells = [cell[:_LONGEST_CELL] for cell in cells[: len(self.header)]]
         if sum(map(names.is_unit, cells)) >= 2 and not numbers.decimal_mark(cells):
             self._header_line += 1
-            for index, unit in enumerate(cells[: len(self.header)]):
+            for index, unit in enumerate(cells):
                 if names.squashed(unit):
                     self.header[index] += f" ({unit.strip(' ()[]')})"
 
@@ -204,7 +213,7 @@ class Table:
                     faults.add(f"line {number} has {len(cells)} cells under {width} names")
                     self._has_split_numbers = (
                         separator == ","
-                        and len(cells) > width
+                        and width < len(cells) <= 2 * width
                         and not re.search(r"\d\.\d{3}", line)
                     )
                     continue

@@ -6,15 +6,16 @@ import re
 
 # A topic is known by having one of these fields.
 _FIELD = re.compile(
-    r"[/.](?:header[/.]stamp\b|(?:lat|latitude|fluid_pressure)$"
-    r"|(?:angular_velocity|linear_acceleration|magnetic_field|(?:twist[/.]){1,2}linear)[/.]x$)"
+    r"[/.](?:header[/.]stamp\b|(?:lat|latitude|fluid.?pressure)$"
+    r"|(?:angular.?velocity|linear.?acceleration|magnetic.?field|(?:twist[/.]){1,2}linear)[/.]x$)",
+    re.IGNORECASE,
 )
-LONGEST_NAME = 300
+_LONGEST_NAME = 300
 
 
 def topics_and_fields(header: list[str]) -> list[tuple[str, str]]:
     """The topic is empty for a column that belongs to none."""
-    names = [name.strip()[:LONGEST_NAME] for name in header]
+    names = [name.strip()[:_LONGEST_NAME] for name in header]
     topics = {
         name[: field.start()]
         for name in names
