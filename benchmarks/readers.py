@@ -29,9 +29,9 @@ STARTS = {
     "GnssLogger": b"# Fix,Provider,Latitude,Longitude,UnixTimeMillis\nFix,GPS,50,8,1700000000000\n",
 }
 FILLERS = [
-    b",", b" ", b"\n", b"1", b'"', b'"\n', b"a,", b"1,", b"(", b"[", b"<a>", b"/a", b"/a/lat,", b"%",
+    b",", b" ", b"\n", b"1", b'"', b'"\n', b"a,", b"1,", b"(", b"[", b"<a>", b"/a", b"/a/lat,",
     b"1,50,8,1\n", b"time,lat,lon\n", b"$GPGGA,", b" xmlns", b"header:\n", b"Fix,", b"\xff",
-    b"\xb5\x62\x01\x07\x5c\0",
+    b"%", b"\xb5\x62\x01\x07\x5c\0",
 ]  # fmt: skip
 
 

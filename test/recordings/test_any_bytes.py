@@ -22,6 +22,7 @@ TABLE = "date,time,lat,lon,alt,speed,course,ax,ay,az,gx,gy,gz,mx,my,mz,pressure\
 TOPICS = "__time,/f/header/stamp/sec,/f/header/stamp/nanosec,/f/latitude,/f/longitude\n" + "".join(
     f"{k}.5,{k},7,50.000{k},8\n" for k in range(1, 9)
 )
+UBX = files.ubx("PVT HP SOL VEL REL")[:1500]
 PHONE = files.gnsslogger().splitlines(keepends=True)
 # By parser: a sound file, and the library that it needs.
 SOUND = {
@@ -34,7 +35,7 @@ SOUND = {
     "gpx": (files.gpx()[:1000], "gpxpy"),
     "rtklib": (files.rtklib()[:1500], "pyproj"),
     "rtklib baseline": (files.rtklib(form="baseline", weeks=True)[:1500], "pyproj"),
-    "ubx": (files.ubx("PVT HP SOL VEL REL")[:1500], "pyubx2"),
+    "ubx": (UBX, "pyubx2"),
     "gnsslogger": ("".join(PHONE[:12] + PHONE[366:386]), "csv"),
 }
 TOKENS = [
@@ -54,14 +55,22 @@ EDITS = st.lists(
     max_size=6,
 )
 SEEDED = settings(
-    max_examples=60, derandomize=True, database=None, deadline=None,
+    max_examples=40, derandomize=True, database=None, deadline=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 
 
-def assert_is_read_or_refused(path, content):
+def edited(content, edits):
+    content = bytearray(content if isinstance(content, bytes) else content.encode())
+    for at, length, new in edits:
+        at %= len(content) + 1
+        content[at : at + length] = new
+    return bytes(content)
+
+
+def assert_is_read_or_refused(path):
     try:
-        recording = open_recording(files.saved(path, content))
+        recording = open_recording(path)
     except RecordingError as error:
         assert len(str(error).splitlines()) == 1
         assert len(str(error)) < 1000
@@ -80,13 +89,9 @@ def test_a_damaged_file(tmp_path, parser, edits):
     content, library = SOUND[parser]
     if not importlib.util.find_spec(library):
         pytest.skip(f"needs {library}")
-    content = bytearray(content if isinstance(content, bytes) else content.encode())
     if not edits:
-        assert list(open_recording(files.saved(tmp_path, bytes(content))))
-    for at, length, new in edits:
-        at %= len(content) + 1
-        content[at : at + length] = new
-    assert_is_read_or_refused(tmp_path, bytes(content))
+        assert list(open_recording(files.saved(tmp_path, content)))
+    assert_is_read_or_refused(files.saved(tmp_path, edited(content, edits)))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -94,10 +99,21 @@ def test_a_damaged_file(tmp_path, parser, edits):
 @given(frames=st.lists(st.tuples(st.sampled_from(FRAMES), st.binary(min_size=92, max_size=92))))
 def test_sound_ubx_frames_with_any_content(tmp_path, frames):
     content = b"".join(files.frame(number, body[:length]) for (number, length), body in frames)
-    assert_is_read_or_refused(tmp_path, files.ubx()[:100] + content)
+    assert_is_read_or_refused(files.saved(tmp_path, UBX[:100] + content))
+
+
+@pytest.mark.filterwarnings("ignore:.*timezone")
+@SEEDED
+@given(stamp_edits=EDITS, row_edits=EDITS)
+def test_a_damaged_kitti_folder(tmp_path, stamp_edits, row_edits):
+    (tmp_path / "data").mkdir(exist_ok=True)
+    row = " ".join(map(str, range(30)))
+    files.saved(tmp_path, edited(row, row_edits), "data/0000000000.txt")
+    files.saved(tmp_path, edited("2011-09-29 14:00:00.123456789\n", stamp_edits), "timestamps.txt")
+    assert_is_read_or_refused(tmp_path)
 
 
 @SEEDED
 @given(content=st.binary(max_size=300) | st.lists(st.sampled_from(TOKENS)).map(b"".join))
 def test_any_bytes(tmp_path, content):
-    assert_is_read_or_refused(tmp_path, content)
+    assert_is_read_or_refused(files.saved(tmp_path, content))

@@ -206,7 +206,7 @@ def test_each_is_a_reference(tmp_path, make):
 
 def test_a_reference_without_a_date_takes_the_tracks(tmp_path):
     localizer = Localizer(Settings())
-    frame = [localizer.process(fix) for fix in files.FIXES[:20]][-1].map_frame
+    frame = [localizer.process(fix, fix.stamp_ns) for fix in files.FIXES[:20]][-1].map_frame
     stamps_ns = [fix.stamp_ns for fix in files.FIXES[1:-1]]
     dated, undated = (
         read_reference(saved(tmp_path, files.nmea(kinds))).in_map(frame, stamps_ns)[0]
@@ -234,6 +234,7 @@ def test_a_reference_without_a_date_takes_the_tracks(tmp_path):
 def test_a_receivers_file_and_an_imu_table_are_one_recording(tmp_path, receiver, time, shift):
     saved(tmp_path, receiver, "drive.log")
     saved(tmp_path, files.imu_table(time), "inertial.csv")
+    saved(tmp_path, "# datum: latitude, longitude, altitude\n", "params.yaml")
     saved(tmp_path, files.gpx().replace("a logger", "ckf_localizer"), "track.gpx")
     recording = open_recording(tmp_path)
     assert_is_the_drive(recording)

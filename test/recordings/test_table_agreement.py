@@ -117,10 +117,17 @@ def test_a_parked_vehicle_raises_no_alarm(tmp_path):
             )
         ),
         {"GPST": UNIX_S + 18},
+        {
+            **{
+                n: [getattr(t, n) for t in TIMES]
+                for n in ("year", "month", "day", "hour", "minute")
+            },
+            "second": UNIX_S % 60,
+        },
     ],
     ids=" ".join,
 )
-def test_a_time_in_two_columns_or_in_gps_time(tmp_path, columns):
+def test_a_time_in_several_columns_or_in_gps_time(tmp_path, columns):
     assert_is_the_drive(opened(tmp_path, time=None, **columns))
 
 

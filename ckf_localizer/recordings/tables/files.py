@@ -86,7 +86,9 @@ class Files:
         if kind in RECEIVER_FORMATS and (by_ending or "latitude" not in self._choices):
             self.receivers[file] = kind
         elif not by_ending or file.suffix.lower() in _TABLE_ENDINGS:
-            self.tables += Table(file, self._choices).by_topic()
+            table = Table(file, self._choices)
+            is_parameters = file.suffix.lower() in (".yaml", ".yml") and not table.is_yaml
+            self.tables += [] if by_ending and is_parameters else table.by_topic()
 
 
 def _files(folder: Path) -> list[Path]:

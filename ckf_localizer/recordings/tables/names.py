@@ -22,7 +22,7 @@ _UNITS: dict[str, dict[str, Unit]] = {  # by kind; the names are squashed
         "ns": 1e-9, "nanos": 1e-9, "nanoseconds": 1e-9, "min": 60.0, "dmy": "dmy", "mdy": "mdy",
         "ymd": "ymd", "utc": None, "gmt": None, "local": None, "unix": None, "epoch": None,
         "nsec": 1e-9, "nsecs": 1e-9, "nanosec": 1e-9, "nanosecs": 1e-9, "usecs": 1e-6,
-        "gpst": "gpst",
+        "second": 1.0, "millisecond": 1e-3, "gpst": "gpst",
     },
     "place": {
         "deg": 1.0, "degrees": 1.0, "dd": 1.0, "degn": 1.0, "dege": 1.0, "rad": _DEG, "e7": 1e-7,
@@ -71,6 +71,9 @@ QUANTITIES: dict[str, tuple[str, ...]] = {
              "(?:time(?:stamp)?|ts?)|datetime|stamp|secondselapsed|elapsed|zeit|temps|tiempo|tempo"
              f"|uptime|{OF_WEEK}|"),
     "week": ("code", "week(?:number|num|no)?|wn"),
+    "year": ("code", "(?:utc)?year"), "month": ("code", "(?:utc)?month"),
+    "day": ("code", "(?:utc)?day"), "hour": ("code", "(?:utc)?hours?"),
+    "minute": ("code", "(?:utc)?min(?:utes?)?"),
     "date": ("time", "(?:utc)?date|datum"),
     "latitude": ("place", "lat|latitude|latitud|breitengrad"),
     "longitude": ("place", "lon|lng|long|longitude|longitud|langengrad"),

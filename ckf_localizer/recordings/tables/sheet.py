@@ -117,12 +117,30 @@ class Sheet:
             finest, key=lambda c: (c.is_header_stamp, np.nan_to_num(content.values[c]).max() > 6e8)
         )
         t_s, week = self._seconds(column), self._only("week")
+        if np.nan_to_num(content.values[column]).max() < 61 and column not in content.clocks:
+            t_s = self._with_clock_columns(t_s)
         in_gps_time = column.unit == "gpst" or column.name.strip(" %") == "GPST"
         is_of_week = in_gps_time or re.search(OF_WEEK, squashed(column.name))
         if week and is_of_week and np.nan_to_num(t_s).max() <= gps_time.WEEK_S:
             t_s = t_s + gps_time.EPOCH_S + content.values[week] * gps_time.WEEK_S
             in_gps_time, self.guessed_time_unit_s = True, 0.0
         return gps_time.utc_from_gps(t_s) if in_gps_time else t_s
+
+    def _with_clock_columns(self, seconds: Array) -> Array:
+        """Some loggers give each part of the date and the time a column."""
+        parts = {
+            name: self._content.values[column]
+            for name in ("year", "month", "day", "hour", "minute")
+            if (column := self._only(name))
+        }
+        if not parts.keys() >= {"hour", "minute"}:
+            return seconds
+        self.guessed_time_unit_s = 0.0
+        clock_s = 3600 * parts["hour"] + 60 * parts["minute"] + seconds
+        if len(parts) < 5:
+            return times.unwrapped(clock_s)
+        dates = zip(parts["year"], parts["month"], parts["day"], strict=True)
+        return clock_s + [times.midnight_s("{:.0f}-{:.0f}-{:.0f}".format(*d), "ymd") for d in dates]
 
     def _with_fractions(self, columns: list[Column]) -> list[Column]:
         """Adds each column that holds a fraction of a second to the whole seconds beside it."""

@@ -49,8 +49,8 @@ class Table:
             lines = _head(file)
         self.first_line = next((line.strip() for line in lines if line.strip()), "")
         self.is_text = not re.search("[\x01-\x08\x0e-\x19]", "".join(lines[:5]))
-        self._is_yaml = any(map(echo.starts_message, lines[:20]))
-        if self._is_yaml:
+        self.is_yaml = any(map(echo.starts_message, lines[:20]))
+        if self.is_yaml:
             self.header = max(
                 (list(m) for _, m in echo.messages(lines, Faults())), key=len, default=[]
             )
@@ -100,7 +100,7 @@ class Table:
 
     def load(self) -> Content:
         content = Content(np.empty(0), {}, set(), Faults(), {c: Faults() for c in self.columns})
-        rows, lines = (self._messages if self._is_yaml else self._rows)(content.bad_rows), []
+        rows, lines = (self._messages if self.is_yaml else self._rows)(content.bad_rows), []
         rows = self._of_topic(rows) if self.topic else rows
         parts: dict[Column, list[Array]] = {column: [] for column in self.columns}
         marks: dict[Column, str] = {}
