@@ -20,6 +20,7 @@ COMMANDS = {
     "tune": "fit the noise settings to recordings, without truth",
     "evaluate": "score both models against a truth, or in outages cut into a recording",
     "play": "publish a recording on the node's topics",
+    "migrate": "turn robot_localization's parameter files into one for this localizer",
 }
 INPUT_ERRORS = (RecordingError, SettingsError, OSError)  # the user's to mend: no traceback
 BAD_INPUT = 2

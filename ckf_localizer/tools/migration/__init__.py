@@ -1,0 +1,1 @@
+"""From robot_localization: `files` reads its nodes, `inputs` their sensors, `plan` gives ours."""
