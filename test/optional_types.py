@@ -102,6 +102,7 @@ def fill_gps_fix(message, fix, velocity, status=0):
     east, north, up = map(float, velocity.velocity_enu_mps)
     message.track = math.degrees(math.atan2(east, north)) % 360
     message.speed, message.climb = math.hypot(east, north), up
+    message.err_speed, _, message.err_climb = (1.96 * math.sqrt(v) for v in velocity.variance_enu)
     return message
 
 

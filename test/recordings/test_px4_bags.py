@@ -1,21 +1,14 @@
 """px4_msgs of every release, and gps_msgs/GPSFix: their conventions, and bags of them."""
 
 import math
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from optional_types import GPS_MSGS, as_px4, fill_gps_fix, px4_msgs
+from optional_bags import Package, as_on_humble, px4_bag
+from optional_types import GPS_MSGS, fill_gps_fix, px4_msgs
 from recording_helpers import ROOT, codes, of
-
-pytest.importorskip("rosbags.highlevel")
-
-from rosbags import rosbag2
-from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ckf_localizer import Localizer, MagneticField, Pressure, Settings, StaticTransform
 from ckf_localizer.messages import gps_fix, px4, sensed, table
@@ -30,47 +23,7 @@ MORE = [
     (STAMP_NS, Pressure(STAMP_NS, 99_000.0)),
     (STAMP_NS, MagneticField(STAMP_NS, (2e-5, 1e-5, -4e-5))),
 ]
-
-
-class Package:
-    def __init__(self, name, definitions):
-        self.name, self.store = name, get_typestore(Stores.ROS2_HUMBLE)
-        for message, fields in definitions.items():
-            self.store.register(get_types_from_msg(fields, f"{name}/msg/{message}"))
-
-    def make(self, name, **given):
-        name = name if "/" in name else f"{self.name}/msg/{name}"
-        values = []
-        for field, (kind, detail) in self.store.fielddefs[name][1]:
-            if kind == Nodetype.NAME:
-                values.append(self.make(detail, **given.get(field, {})))
-            elif kind == Nodetype.BASE:
-                values.append(given.get(field, "" if detail[0] == "string" else 0))
-            else:
-                values.append(np.array(given.get(field, [0] * detail[1]), detail[0][1][0]))
-        return self.store.types[name](*values)
-
-    def write(self, path, entries, plugin="SQLITE3"):
-        connections = {}
-        with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[plugin]) as bag:
-            for log_ns, topic, message in entries:
-                kind = message.__msgtype__
-                if topic not in connections:
-                    connections[topic] = bag.add_connection(topic, kind, typestore=self.store)
-                bag.write(connections[topic], log_ns, self.store.serialize_cdr(message, kind))
-        return path
-
-
 PX4, GPS = Package("px4_msgs", px4_msgs("1.18")), Package("gps_msgs", GPS_MSGS)
-
-
-def px4_bag(path, stream, release="1.15", topic="/fmu/out/{}", plugin="SQLITE3", **more):
-    package = Package("px4_msgs", px4_msgs(release))
-    entries = (
-        (log_ns, topic.format(name), package.make(kind, **fields))
-        for log_ns, name, kind, fields in as_px4(list(stream), release, **more)
-    )
-    return package.write(path, entries, plugin)
 
 
 def values(stream, sensor, *names):
@@ -164,9 +117,7 @@ def test_the_antennas_place_and_a_receiver_without_heading(tmp_path):
 
 @pytest.mark.skipif(find_spec("px4_msgs") is not None, reason="px4_msgs is installed")
 def test_a_bag_without_definitions_says_so(tmp_path):
-    path = px4_bag(tmp_path / "bag", FLIGHT)
-    with closing(sqlite3.connect(path / "bag.db3")) as database:
-        database.execute("DROP TABLE message_definitions")  # as on Humble
+    path = as_on_humble(px4_bag(tmp_path / "bag", FLIGHT))
     with pytest.raises(RecordingError, match=r"no definition.*source the ROS workspace.*px4_msgs"):
         open_recording(path)
 
