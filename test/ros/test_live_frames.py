@@ -140,10 +140,11 @@ def test_full_mode_is_continuous_through_a_reset_and_planar(rig):
     )
     in_map = {stamp_ns(m): pose_of(m) for m in rig.odometry.messages}
     assert not np.any(np.array(list(in_map.values()))[:, 2:5])
-    pairs = list(zip(tf.transforms("map", "odom"), tf.transforms("odom", "base_link"), strict=True))
-    assert len(pairs) > 0.99 * len(in_map)
-    for (at_ns, upper), (_, lower) in pairs:
-        assert poses.compose(upper, lower) == pytest.approx(in_map[at_ns], abs=1e-6)
+    upper, lower = dict(tf.transforms("map", "odom")), dict(tf.transforms("odom", "base_link"))
+    assert len(lower) > 0.99 * 2000  # also while the map waits for fixes
+    assert len(upper.keys() & in_map.keys()) > 0.99 * len(in_map)
+    for at_ns in upper.keys() & in_map.keys():
+        assert poses.compose(upper[at_ns], lower[at_ns]) == pytest.approx(in_map[at_ns], abs=1e-6)
 
 
 @pytest.mark.parametrize(("mode", "ours"), [("map_to_base", "base_link"), ("full", "odom")])
