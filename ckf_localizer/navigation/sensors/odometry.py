@@ -21,14 +21,14 @@ from ..health.findings import declare
 from ..settings.declaration import setting
 from ..settings.general import Three
 from .events import Event
-from .gross_scale import GrossScale
+from .gross_scale import LEAST_LOG, GrossScale
 from .own_motion import Motion, OwnMotion
 from .sensor import STANDBY, TEN_HZ_S
 from .speed import MOST_RATE_RADPS, MOST_SPEED_MPS
 
 LOST_VARIANCE = 9999.0  # RTAB-Map's word for it
 LONGEST_STEP_S = 2.0
-FIRST_SCATTER_MPS = 0.2
+FIRST_SCATTER_MPS, SURE_SHARE = 0.2, 0.03
 
 # fmt: off
 declare(
@@ -122,17 +122,20 @@ class Odometry(OwnMotion):
         return self.take(hypotheses, event, motion)
 
     def _rescales(self, hypotheses: Hypotheses, event: Event, motion: Motion) -> bool:
-        """Against the speed that the fixes alone show, which it cannot have dragged."""
-        if hypotheses.lacks_position(event.stamp_ns) or hypotheses.is_reckoning(event.stamp_ns):
+        """A scale far from 1 goes into its unit: from the state, or from why it is refused."""
+        leader, scale = hypotheses.active[0].members[0], self.scale.state
+        if hypotheses.lacks_position(event.stamp_ns) or not leader.has(scale):
             return False
-        leader = hypotheses.active[0].members[0]
-        ours = leader.speed if self.dropped_until_ns else hypotheses.kinematic.members[0].speed
-        own_mps = math.hypot(*rotations.rotate(leader.attitude_xyzw, motion.velocity_mps)[:2])
-        own_mps /= 1 + leader.mean(self.scale.state)
-        self.gross = self.gross.followed(own_mps, ours, motion.span_s)
-        if not (factor := self.gross.factor):
+        size, factor = 1 + leader.mean(scale), None
+        if self.dropped_until_ns or self.gate.refused_since_ns:
+            if hypotheses.active[0].aligned:
+                own_mps = complex(*motion.velocity_mps[:2])
+                self.gross = self.gross.followed(own_mps, leader, motion.span_s)
+            factor = self.gross.factor
+        elif leader.sigma(scale) < SURE_SHARE * size and abs(math.log(size)) > LEAST_LOG:
+            factor = 1 / size
+        if not factor:
             return False
-        factor /= 1 + leader.mean(self.scale.state)
         self.unit_m, self.gross = self.unit_m * factor, GrossScale()
         self.start_again(hypotheses, event.stamp_ns)
         parameter = self.parameter("scale")

@@ -30,7 +30,7 @@ from .speed import DELAY, LEAST_SIGMA_MPS, SpeedSensor
 SCALE = MixedPrior(0, usual_sigma=0.02, rare_sigma=0.3, rare_share=0.1)
 SPEED_SHARE, LAG_S = 0.01, 0.03  # errors that grow with the speed, and with the acceleration
 STILL_MPS, STILL_SIGMA_MPS = 0.15, 0.05
-AGREEMENTS = 10  # in motion, before a sensor whose frame is not in TF is believed
+TRIAL_S = 3.0
 WARM_UP, LOST_NS, WITNESS_SHARE = 5, 2 * 10**9, 0.1
 M = TypeVar("M", bound="OwnMotion")
 
@@ -59,8 +59,8 @@ class OwnMotion(SpeedSensor):
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
         self.scale, self.turns = SCALE._replace(state=self.state("scale")), turns.Turns(self)
-        self.scaled_ns = self.stuck_ns = self.agreements = self.readings = 0
-        self.first_mps, self.is_lost = ZERO, False
+        self.scaled_ns = self.stuck_ns = self.readings = 0
+        self.first_mps, self.is_lost, self.trial_s = ZERO, False, 0.0
 
     def copy(self: M) -> M:
         other = super().copy()
@@ -95,10 +95,10 @@ class OwnMotion(SpeedSensor):
         measured = tuple(motion.velocity_mps[k] for k in motion.axes)
         verdict = self.judge(event, bank, distance, measured)
         is_moving = speed_mps > STILL_MPS / 3 + 3 * own_mps
-        if verdict is Verdict.PASS and self._is_on_probation(hypotheses):
-            is_near = math.hypot(*leader.residual) < speed_mps / 3
-            self.agreements += is_moving and is_near and bank.aligned
-            return "set_aside"
+        is_untried = self.trial_s < TRIAL_S and not self.dropped_until_ns
+        may_move = is_moving or leader.speed[0] > 3 * leader.speed[1]
+        if is_untried and may_move and self._is_on_trial(hypotheses, event, verdict, speed_mps):
+            return STANDBY
         outcome = self.conclude(
             hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=is_stuck
         )
@@ -160,12 +160,20 @@ class OwnMotion(SpeedSensor):
         is_needed = hypotheses.lacks_position(stamp_ns) and speed_mps < STILL_MPS
         return "" if is_needed and not self.stuck_ns else STANDBY
 
-    def _is_on_probation(self, hypotheses: Hypotheses) -> bool:
-        return (
-            self.agreements < AGREEMENTS
-            and self.name in self.context.mountings.guessed
-            and not hypotheses.is_adrift
-        )
+    def _is_on_trial(
+        self, hypotheses: Hypotheses, event: Event, verdict: Verdict, speed_mps: float
+    ) -> bool:
+        """Wrong axes pass any gate as the motion begins, so at first it is only watched.
+
+        Where its frame is a guess, it must agree closely, and with a known yaw.
+        """
+        bank, is_guessed = hypotheses.active[0], self.name in self.context.mountings.guessed
+        if verdict is not Verdict.PASS:
+            self.trial_s = 0.0
+            return False
+        is_near = bank.aligned and math.hypot(*bank.members[0].residual) < speed_mps / 3
+        self.trial_s += self.gate.period_s * (is_near or not is_guessed)
+        return not (hypotheses.is_adrift if is_guessed else hypotheses.lacks_fixes(event.stamp_ns))
 
     def _test(self, bank: Bank, motion: Motion, sigma_mps: float) -> float:
         leader, values = bank.members[0], motion.velocity_mps

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import math
 
-from ..filter.bank import Bank
+from ..filter.bank import Bank, states_model
 from ..filter.context import Rewindable
-from ..filter.core import Filter, Move
+from ..filter.core import GYRO_BIAS, Filter, Move
 from ..filter.layout import State
 from ..frames import rotations
 from ..frames.rotations import Quaternion, Triple
@@ -20,8 +20,9 @@ STATES = (State("yaw_error", "rad", sigma=1.0), State("yaw_drift", "rad/s", sigm
 PERIOD_NS, LONGEST_STEP_S, IMU_GAP_S = 450_000_000, 2.0, 0.15
 WHITE_RAD, LAG_S = 0.002, 0.03
 SPAN_S, LEAST_SPANS, MEMORY, RISE = 1.5, 3, 20, 0.3
-LEAST_WALK, MARGIN = 3e-4, 2.0  # rad/√s; and the factor on the walk that is seen
-DRIFT_PER_WALK, DRIFT_TIME_S = 0.15, 100.0  # 1/√s: a sensor that is noisy drifts too
+LEAST_WALK, MARGIN = 3e-4, 3.0  # rad/√s; and the factor on the walk that is seen
+DRIFT_PER_WALK, DRIFT_TIME_S = 0.5, 100.0  # 1/√s: a sensor that is noisy drifts too
+RESIZED = 1.6
 
 
 class Turns(Rewindable):
@@ -32,7 +33,8 @@ class Turns(Rewindable):
         self.stamp_ns = self.fused_ns = self.spans = 0
         self.slip_rad = self.span_s = 0.0  # its turns less the gyro's, in this span
         self.before: tuple[float, float, float] | None = None  # the last slip, and its two rates
-        self.walk2 = 0.0  # rad²/s
+        self.walk = 0.0  # rad/√s, as seen
+        self.drift_radps = 0.0  # the sigma of its prior
 
     def unlink(self, stamp_ns: int) -> None:
         """Its turn up to the stamp is not known."""
@@ -69,7 +71,8 @@ class Turns(Rewindable):
             self.slip_rad = self.span_s = 0.0
             return
         slip = rotations.vector_of(rotations.compose(leader.look_back(step_s)[1], turn))
-        self.slip_rad += rotations.rotate(leader.attitude_xyzw, slip)[2]
+        raw = [slip[k] - leader.mean(GYRO_BIAS + k) * step_s for k in range(3)]
+        self.slip_rad += rotations.rotate(leader.attitude_xyzw, raw)[2]
         self.span_s += step_s
         if self.span_s < SPAN_S:
             return
@@ -78,26 +81,36 @@ class Turns(Rewindable):
             last_radps, first_rate, last_rate = self.before
             swerve_radps = rate_radps - 2 * last_rate + first_rate
             change_rad = (slip_radps - last_radps) * span_s + leader.mean(self.delay) * swerve_radps
-            shown2 = max(change_rad**2 - (LAG_S * swerve_radps) ** 2, 0.0) / (2 * span_s)
+            lag_rad = math.hypot(LAG_S, leader.sigma(self.delay)) * swerve_radps
+            shown = math.sqrt(max(change_rad**2 - lag_rad**2, 0.0) / (2 * span_s))
             self.spans += 1
-            share = max(1 / min(self.spans, MEMORY), RISE * (shown2 > 4 * self.walk2))
-            self.walk2 += share * (shown2 - self.walk2)
+            share = max(1 / min(self.spans, MEMORY), RISE * (shown > 4 * self.walk + LEAST_WALK))
+            self.walk += share * (shown - self.walk)
         self.before = slip_radps, self.before[2] if self.before else rate_radps, rate_radps
         self.slip_rad = self.span_s = 0.0
 
     def _fuse(self, bank: Bank, attitude: Quaternion, rate_radps: float) -> None:
         period_s, self.fused_ns = (self.stamp_ns - self.fused_ns) * 1e-9, self.stamp_ns
-        walk = math.hypot(MARGIN * math.sqrt(self.walk2), LEAST_WALK)
-        drift_radps, noises = DRIFT_PER_WALK * walk, [{self.error: walk * math.sqrt(period_s)}]
-        if (sigma_radps := bank.members[0].sigma(self.drift)) < drift_radps / 2:
-            noises.append({self.drift: math.sqrt(drift_radps**2 - sigma_radps**2)})
-        bank.change(moves=[Move(self.error, self.drift, period_s)], noises=noises)
+        walk = math.hypot(MARGIN * self.walk, LEAST_WALK)
+        self._resize_drift(bank, DRIFT_PER_WALK * walk)
+        moves = [Move(self.error, self.drift, period_s)]
+        bank.change(moves=moves, noises=[{self.error: walk * math.sqrt(period_s)}])
         white_rad, terms = math.hypot(WHITE_RAD, LAG_S * rate_radps), [(self.delay, -rate_radps)]
-        distances = []
-        for member in bank.members:
-            member.set_walk(self.drift, drift_radps * math.sqrt(2 / DRIFT_TIME_S), 1 / DRIFT_TIME_S)
-            distances.append(yaw_link.test(member, self.error, attitude, white_rad, terms))
+        distances = [yaw_link.test(m, self.error, attitude, white_rad, terms) for m in bank.members]
         if distances[0] <= self.context.gates[1]:
             bank.fuse(weight=0.0)
         else:  # a jump of its own
             self.attitude = None
+
+    def _resize_drift(self, bank: Bank, new_radps: float) -> None:
+        old_radps = self.drift_radps if bank.members[0].walk(self.drift)[0] else 0.0
+        if new_radps > RESIZED * old_radps:
+            bank.change(noises=[{self.drift: math.sqrt(new_radps**2 - old_radps**2)}])
+        elif new_radps < old_radps / RESIZED:
+            bank.test(states_model(self.drift), (0.0,), ((new_radps**-2 - old_radps**-2) ** -0.5,))
+            bank.fuse(weight=0.0)
+        else:
+            return
+        self.drift_radps = new_radps
+        for member in bank.members:
+            member.set_walk(self.drift, new_radps * math.sqrt(2 / DRIFT_TIME_S), 1 / DRIFT_TIME_S)
