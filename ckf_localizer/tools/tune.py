@@ -1,6 +1,7 @@
 """Fits the noise settings to recordings, without truth, and writes a parameter file for the node.
 
 The first 70 % of each recording is fitted; the rest decides whether the result is kept.
+Settings that drift more in outages are never kept.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from pathlib import Path
 from .. import Settings
 from ..navigation.configuration import DECLARATIONS
 from ..recordings import Recording, RecordingError
+from ..recordings.recording import NONE
 from ..recordings.staging import staged
 from . import options
 from .printing import paragraph, parameter_file, show, table
@@ -36,13 +38,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     given = options.settings_from(args)
+    if given.topics_fix == NONE:
+        raise RecordingError("tuning needs GNSS fixes to predict, and topics.fix is none")
     recordings = [options.recording_from(args, path) for path in args.recordings]
     inputs = [*args.params, *(file for recording in recordings for file in recording.files)]
     with staged(args.output, inputs) as draft:
         loaded, imu_shares, understated = zip(
             *(_load(recording, given) for recording in recordings), strict=True
         )
-        progress = iter(with_progress(range(args.runs + 3), args.runs + 3, "tune", "run"))
+        progress = iter(with_progress(range(args.runs + 5), args.runs + 5, "tune", "run"))
         tuner = Tuner(loaded, lambda: next(progress, None))
         names = tuner.names(imu_shares)
         candidates = tuner.candidates(given, names, args.runs, any(understated))
@@ -59,18 +63,25 @@ def run(args: argparse.Namespace) -> int:
     ]
     show(f"\nModel {given.model}, vehicle {given.vehicle}")
     show(table([("", *candidates), *((row, *(c[row] for c in columns)) for row in columns[0])]))
-    why = {
-        "fitted": "The fitted settings predict that part better, and are kept.",
-        "given": "The fit does not clearly beat the given settings there, so they are kept.",
-        "defaults": "Nothing clearly beats the defaults there, so they are kept.",
-    }
-    if kept == "fitted" and any(understated):
-        why[kept] = paragraph(
-            "", "The fixes scatter more than they state, so the fitted settings are kept. Their "
-            "drift cannot be seen: gps.sigma_scale is the greatest that the recording allows.",
-        )  # fmt: skip
-    show(f"{why[kept]}\nWrote {args.output}")
+    is_wider = any(understated) and candidates[kept].gps_sigma_scale > given.gps_sigma_scale
+    show(paragraph("", _why(kept, scores, is_wider)))
+    show(f"Wrote {args.output}")
     return 0
+
+
+def _why(kept: str, scores: dict[str, Score], is_wider: bool) -> str:
+    in_use = "given" if "given" in scores else "defaults"
+    name = "the defaults" if kept == "defaults" else f"the {kept} settings"
+    if is_wider:
+        return (
+            f"The fixes scatter more than they state, so {name} are kept. Their drift cannot be "
+            "seen: gps.sigma_scale is the greatest that the recording allows."
+        )
+    if kept != in_use:
+        return f"{name.capitalize()} predict that part better, drift no more, and are kept."
+    if scores["fitted"].beats(scores[kept]):
+        return f"The fit is more likely, but drifts more in outages, so {name} are kept."
+    return f"Nothing clearly beats {name} there, so they are kept."
 
 
 def _load(recording: Recording, settings: Settings) -> tuple[outages.Items, float, bool]:
@@ -110,7 +121,13 @@ def _figures(score: Score) -> dict[str, str]:
         "drift in withheld stretches, median (m)": (score.drift_m, ".2f"),
         "of those, inside the 95% ellipse": (score.inside, ".0%"),
     }
-    return {"": "", f"On the last {1 - FITTED_SHARE:.0%}, which was not fitted:": ""} | {
+    whole = "-" if math.isnan(score.whole_drift_m) else f"{score.whole_drift_m:.2f}"
+    return {
+        "": "",
+        "drift in all withheld stretches, typical (m)": whole,
+        " ": "",
+        f"On the last {1 - FITTED_SHARE:.0%}, which was not fitted:": "",
+    } | {
         name: "-" if math.isnan(value) else format(value, form)
         for name, (value, form) in figures.items()
     }

@@ -91,6 +91,21 @@ def test_a_gain_in_one_stretch_alone_beats_nothing():
     assert choose({"defaults": defaults, "fitted": score(2, 1, 2, 1)}) == "fitted"
 
 
+@pytest.mark.parametrize("is_understated", [False, True])
+@pytest.mark.parametrize(("judged_m", "whole_m"), [(2.0, 1.0), (1.0, 1.2)])
+def test_a_likelier_fit_that_drifts_more_is_not_kept(judged_m, whole_m, is_understated):
+    defaults = Score(dict.fromkeys(enumerate(range(4)), 0.0), 100.0, 0.1, 1.0, 1.0, 1.0)
+    likelier = replace(defaults, blocks=dict.fromkeys(defaults.blocks, 20.0))
+    drifting = replace(likelier, drift_m=judged_m, whole_drift_m=whole_m)
+    assert choose({"defaults": defaults, "fitted": likelier}, is_understated) == "fitted"
+    assert choose({"defaults": defaults, "fitted": drifting}, is_understated) == "defaults"
+
+
+def test_given_settings_stay_unless_something_beats_them():
+    same = Score(dict.fromkeys(enumerate(range(4)), 0.0), 100.0, 0.1, 1.0, 1.0, 1.0)
+    assert choose(dict.fromkeys(("defaults", "given", "fitted"), same)) == "given"
+
+
 def test_a_short_recording_and_an_output_over_an_input_are_refused(tmp_path, capsys):
     path, given = bag(tmp_path / "bag", replace(DRIVE, duration_s=20)), tmp_path / "given.yaml"
     given.write_text("vehicle: car\n")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -27,6 +28,8 @@ _REACH = 2.0  # powers of ten from the default
 # with long steps the other way.
 _FIRST_STEPS = (0.7, -0.6, 0.4, -0.3)
 _BLOCK_S = 10.0
+_MORE_DRIFT = 1.05  # less is the chance of which gate falls which way
+_DRIFT_COST = 5.0  # in the log likelihood of a fix, for each factor of e beyond the given drift
 _DOUBLINGS, _TOLERATED = 6, 0.2  # of the stated sigma; and in the log likelihood of a fix
 # Only truth can show that a receiver is better than it says: most of its error is too slow to see.
 _NEVER_LOWERED = ("gps.sigma_scale", "gps.default_sigma")
@@ -46,10 +49,18 @@ class Score:
     miss_m: float  # median over the fixes that follow another
     drift_m: float  # median at the ends of the outages
     inside: float  # share of those ends within their 95 % ellipse
+    whole_drift_m: float = math.nan  # geometric mean at the ends of outages in all parts
 
     @property
     def log_likelihood(self) -> float:
         return sum(self.blocks.values()) / self.weight
+
+    def drifts_more(self, other: Score) -> bool:
+        """The part that judges has few outages, so the fitted part has a say in this too."""
+        return (
+            self.drift_m > _MORE_DRIFT * other.drift_m
+            or self.whole_drift_m > _MORE_DRIFT * other.whole_drift_m
+        )
 
     def beats(self, other: Score) -> bool:
         """By more than the spread between stretches of time explains."""
@@ -60,6 +71,14 @@ class Score:
         return bool(gains.sum() > max(error, 2.0) and self.log_likelihood > other.log_likelihood)
 
 
+class _Fit(NamedTuple):
+    """On the fitted parts."""
+
+    log_likelihood: float  # weighted
+    weight: float
+    drift_m: float
+
+
 class Tuner:
     """`on_run` is called after each pass over the recordings."""
 
@@ -68,6 +87,7 @@ class Tuner:
     ) -> None:
         self._parts = [(items, outages.duration_s(items)) for items in recordings]
         self._on_run = on_run
+        self._seen: dict[Settings, tuple[_Fit, list[Prediction]]] = {}  # and the outages' ends
 
     def names(self, imu_shares: Sequence[float]) -> list[str]:
         """The settings that have an effect, given how much of each recording's IMU is used."""
@@ -87,7 +107,9 @@ class Tuner:
         defaults = given.updated({name: DECLARATIONS[name].default for name in names})
         others = {"given": given} if given != defaults else {}
         if is_understated:
-            given, runs = self._widened(given), runs - _DOUBLINGS - 1
+            if (widened := self._widened(given)) != given:
+                others["widened"] = widened
+            given, runs = widened, runs - _DOUBLINGS - 1
             names = [name for name in names if name != "gps.sigma_scale"]
         return {"defaults": defaults, **others, "fitted": self._fit(given, names, runs)}
 
@@ -96,12 +118,14 @@ class Tuner:
 
         The filter copes with too small a one, so only too great a one shows in its predictions.
         """
-        best, kept = -math.inf, given
+        best, kept, most_m = -math.inf, given, _MORE_DRIFT * self._fitted(given).drift_m
         for doublings in range(_DOUBLINGS + 1):
             scale = min(given.gps_sigma_scale * 2**doublings, 1000.0)
-            total, weight = self._fitted(settings := given.updated({"gps.sigma_scale": scale}))
+            total, weight, drift_m = self._fitted(
+                settings := given.updated({"gps.sigma_scale": scale})
+            )
             best = max(best, total / max(weight, 1.0))
-            if total / max(weight, 1.0) > best - _TOLERATED:
+            if total / max(weight, 1.0) > best - _TOLERATED and not drift_m > most_m:
                 kept = settings
         return kept
 
@@ -115,6 +139,7 @@ class Tuner:
         low = np.maximum(low, np.minimum(start, least))
         high = np.minimum(high, np.maximum(start, _REACH))
         seen: dict[Settings, tuple[float, float]] = {}
+        given_m = self._fitted(given).drift_m
 
         def settings_at(powers: Array) -> Settings:
             values = (float(f"{value:.2g}") for value in defaults * 10 ** powers.clip(low, high))
@@ -123,10 +148,12 @@ class Tuner:
 
         def cost(powers: Array) -> float:
             if (settings := settings_at(powers)) not in seen:
-                total, weight = self._fitted(settings)
+                total, weight, drift_m = self._fitted(settings)
                 # By the mean, so that losing a fix to a restart is no gain.
                 usual = next(iter(seen.values()), (0.0, weight))[1]
                 pull = _PULL * np.square(powers.clip(low, high)).sum()
+                if drift_m > given_m:  # a wider covariance could buy likelihood with it
+                    pull += _DRIFT_COST * usual * math.log(drift_m / given_m)
                 seen[settings] = pull - total / max(weight, 1.0) * usual, weight
             return seen[settings][0] + np.square(powers - powers.clip(low, high)).sum()
 
@@ -162,26 +189,41 @@ class Tuner:
         return Score(
             blocks, max(_weights(judged).sum() / 2, 1.0), _median(misses_m[~ends]),
             _median(misses_m[ends]), float(inside.mean()) if len(inside) else math.nan,
+            _typical_drift_m([*judged, *self._ends(settings)]),
         )  # fmt: skip
 
-    def _fitted(self, settings: Settings) -> tuple[float, float]:
-        """The weighted log likelihood of the fitted parts, and the sum of the weights."""
+    def _ends(self, settings: Settings) -> list[Prediction]:
+        self._fitted(settings)
+        return self._seen[settings][1]
+
+    def _fitted(self, settings: Settings) -> _Fit:
+        if settings in self._seen:
+            return self._seen[settings][0]
         found = []
         for items, duration_s in self._parts:
             end_s = FITTED_SHARE * duration_s
             cuts = outages.schedule(2 * _SETTLING_S, end_s, _LENGTHS_S, _REST_S)
             found += [p for p in outages.run(items, settings, cuts, end_s) if p.t_s > _SETTLING_S]
         self._on_run()
-        return float(_scores(found).sum()), float(_weights(found).sum())
+        fit = _Fit(
+            float(_scores(found).sum()), float(_weights(found).sum()), _typical_drift_m(found)
+        )
+        self._seen[settings] = fit, [p for p in found if p.withheld_s]
+        return fit
 
 
 def choose(scores: dict[str, Score], is_understated: bool = False) -> str:
-    """The defaults stand until something beats them, or the fixes refute their own sigma."""
-    likelihoods = [score.log_likelihood for score in scores.values()]
-    if is_understated and scores["fitted"].log_likelihood > max(likelihoods) - _TOLERATED:
-        return "fitted"
-    kept = "defaults"
-    for label, score in scores.items():
+    """What is in use stands until something beats it, or the fixes refute their own sigma.
+
+    Nothing that drifts more in outages replaces it.
+    """
+    kept = "given" if "given" in scores else "defaults"
+    allowed = {label: s for label, s in scores.items() if not s.drifts_more(scores[kept])}
+    best = max(score.log_likelihood for score in allowed.values())
+    for label in ("fitted", "widened") if is_understated else ():
+        if label in allowed and allowed[label].log_likelihood > best - _TOLERATED:
+            return label
+    for label, score in allowed.items():
         if score.beats(scores[kept]):
             kept = label
     return kept
@@ -219,6 +261,12 @@ def _scores(predictions: Sequence[Prediction]) -> Array:
     areas = np.sqrt([math.prod(p.innovation.variance) for p in predictions]) * (1 - 2 / _TAIL)
     misses = (_TAIL / 2 + 1) * np.log1p(_distances(predictions) / (_TAIL - 2))
     return -_weights(predictions) * (misses + np.log(math.tau * areas))
+
+
+def _typical_drift_m(predictions: Sequence[Prediction]) -> float:
+    """The geometric mean, in which short and long outages count alike."""
+    drifts_m = [max(math.hypot(*p.innovation.residual), 1e-3) for p in predictions if p.withheld_s]
+    return float(np.exp(np.log(drifts_m).mean())) if drifts_m else math.nan
 
 
 def _median(values: Array) -> float:
