@@ -1,42 +1,26 @@
 """Names what is wrong with the set-up, from the data alone, and prints the parameters that mend it.
 
-Each ± is a 95 % interval.
+A parameter is given only if a replay with it is the better. Each ± is a 95 % interval.
 """
 
 from __future__ import annotations
 
 import argparse
-import math
-from collections import Counter
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from pathlib import Path
-from statistics import median
 from typing import Any
 
-from .. import Finding, GnssVelocity, Settings
-from ..navigation.health.ledger import FUSED
-from ..recordings import Recording, RecordingError
-from ..recordings.recording import NONE
+from .. import Settings
+from ..recordings import Recording
 from ..recordings.staging import staged
 from . import options
-from .diagnosis import WRONG, Result, diagnose, mends
+from .advice.choosing import Advice, advise
+from .advice.sensors import DIAGNOSED_KINDS, advise_on_named, by_replay
+from .advice.trial import Trial
+from .diagnosis import WRONG
 from .printing import paragraph, parameter_file, show, table
-from .runs.progress import with_progress
-from .runs.run import Run
-
-# What the Localizer finds by itself, and one parameter settles.
-_MENDS: dict[str, tuple[str, dict[str, Any]]] = {
-    "status_unset": ("fix status", {"gps.min_status": -2}),
-    "orientation_false": ("orientation", {"imu.orientation": "ignore"}),
-}
-
-
-@dataclass(frozen=True)
-class _Replay:
-    findings: list[Finding]
-    figures: dict[str, str]
-    failure: RecordingError | None
+from .runs.kinds import kinds_of
+from .runs.summary import told
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,57 +47,53 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check(recording: Recording, settings: Settings) -> dict[str, Any]:
-    def mended_replay() -> _Replay:
-        return _replay(recording, settings.updated(mends(results)))
-
-    results = diagnose(with_progress(recording, recording.item_count, "read"), settings)
-    before = _replay(recording, settings)
-    after = mended_replay() if mends(results) else before
-    if more := [finding for finding in after.findings if finding.code in _MENDS]:
-        results += [Result(_MENDS[f.code][0], WRONG, f.message, _MENDS[f.code][1]) for f in more]
-        after = mended_replay()
-    if after.failure:
-        raise after.failure
+    first, kinds = advise(recording, settings), kinds_of(settings)
+    if first.after.failure:
+        raise first.after.failure
+    advices, parameters = {"In a replay": first}, dict(first.parameters)
+    for name, kind in kinds.items():
+        if name != kind and kind in DIAGNOSED_KINDS and name in recording.sources:
+            advice = advise_on_named(recording, settings.updated(parameters), name)
+            advices[f"With {name} as the only {kind}"] = advice
+            parameters |= advice.parameters
+    last = first.after
+    if parameters != first.parameters:
+        last = Trial(recording, settings.updated(parameters))
+    results = [result for each in advices.values() for result in each.results]
+    results += by_replay(
+        last, {r.sensor for r in results if kinds.get(r.sensor) in DIAGNOSED_KINDS}
+    )
 
     sources = ", ".join(f"{sensor} from {source}" for sensor, source in recording.sources.items())
     show(paragraph("", f"{recording.path} ({recording.kind}): {sources}"))
+    width = max(15, *(len(result.subject) for result in results))
     for result in results:
-        show(paragraph(f"  {result.verdict:8}{result.subject:16}", result.text))
-    if parameters := mends(results):
-        show(f"\nThese parameters mend it:\n\n{parameter_file(parameters)}")
-        rows = [(name, before.figures[name], value) for name, value in after.figures.items()]
-        show(table([("In a replay", "without", "with them"), *rows]))
-    elif any(r.verdict == WRONG for r in results) or any(
-        f.level == "error" for f in after.findings
-    ):
+        show(paragraph(f"  {result.verdict:8}{result.subject:{width}} ", result.text))
+    if parameters:
+        _offer(parameters, {title: each for title, each in advices.items() if each.parameters})
+    elif any(r.verdict == WRONG for r in results) or any(f.level == "error" for f in last.findings):
         show("\nNo parameter mends this.")
     else:
         show("\nNo parameter needs a change, as far as this recording shows.")
-    if left := [f for f in after.findings if f.level != "info" or f in recording.findings]:
+    counted = last.run.counted_findings
+    if left := [c for c in counted if c.finding.level != "info" or c.finding in recording.findings]:
         show(f"\nA replay {'with them still ' if parameters else ''}says:")
-        for finding in left:
-            show(paragraph(f"  {finding.level:8}", str(finding)))
+        for each in left:
+            show(paragraph(f"  {each.finding.level:8}", told(last.run, each)))
     return parameters
 
 
-def _replay(recording: Recording, settings: Settings) -> _Replay:
-    failure = None
-    if settings.topics_velocity == NONE:  # a mend that came after the recording was opened
-        items = recording.read
-        recording = replace(
-            recording, read=lambda: (row for row in items() if not isinstance(row[1], GnssVelocity))
-        )
-    run = Run(recording, settings, keep_innovations=True)
-    localizer = run.localizer
-    try:
-        statuses = Counter(estimate.status for estimate in run.track())
-    except RecordingError as error:
-        statuses, failure = Counter(), error
-    fixes = localizer.ledger.counts["fix"]
-    misses_m = [math.hypot(*i.residual) for i in localizer.innovations() if i.sensor == "fix"]
-    figures = {
-        "estimates with IMU, yaw and fixes": f"{statuses['ok'] / max(statuses.total(), 1):.0%}",
-        "fixes fused": f"{fixes[FUSED] / max(fixes.total(), 1):.1%}",
-        "median miss in predicting a fix": f"{median(misses_m):.3f} m" if misses_m else "-",
-    }
-    return _Replay(run.findings, figures, failure)
+def _offer(parameters: dict[str, Any], advices: dict[str, Advice]) -> None:
+    if losses := [label for advice in advices.values() for label in advice.comparison.losses]:
+        cost = ", ".join(dict.fromkeys(losses))
+        show(f"\nThese parameters end a finding, at a cost in: {cost}.")
+    else:
+        show("\nThese parameters mend it:")
+    show(f"\n{parameter_file(parameters)}")
+    tables = []
+    for title, advice in advices.items():
+        about = advice.after.run.position_sensor, advice.sensors
+        pairs = zip(advice.before.figures(*about), advice.after.figures(*about), strict=True)
+        rows = [(old.label, old.text, new.text) for old, new in pairs]
+        tables.append(table([(title, "without", "with them"), *rows]))
+    show("\n\n".join(tables))

@@ -9,9 +9,19 @@ from typing import Any
 from ..navigation.configuration import DECLARATIONS, Settings, sensor_names
 from ..navigation.measurements import SENSORS
 from ..recordings import Recording, open_recording
+from ..recordings.recording import NONE
 from .parameter_file import parse_assignment, read_parameter_file
 
-_FORMATS = "a ROS 2 or ROS 1 bag, KITTI folder, ULog, DataFlash log, CSV file or folder of them"
+_FORMATS = (
+    "a ROS 2 or ROS 1 bag, KITTI folder, ULog, DataFlash log, receiver's file (NMEA, GPX, RTKLIB "
+    ".pos, UBX, GnssLogger), CSV file or folder of them"
+)
+_SENT = {
+    "fix": "the GNSS fixes", "imu": "the IMU", "velocity": "the GNSS velocity",
+    "heading": "the dual-antenna heading", "wheel": "the wheel odometry",
+    "pressure": "the barometer", "magnetometer": "the magnetometer",
+    "odometry": "the visual or lidar odometry", "pose": "the poses in the map, as from AMCL",
+}  # fmt: skip
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser, many: bool = False) -> None:
@@ -24,7 +34,7 @@ def add_recording_arguments(parser: argparse.ArgumentParser, many: bool = False)
     for sensor in SENSORS:
         group.add_argument(
             f"--{sensor}-topic", metavar="T",
-            help="topic of the fixes" if sensor == "fix" else f"topic for `{sensor}`, or none",
+            help=f"topic of {_SENT.get(sensor, sensor)}, or none",
         )  # fmt: skip
     group.add_argument(
         "--column", metavar="QUANTITY=NAME[:UNIT]", action="append", default=[], type=_column,
@@ -75,6 +85,8 @@ def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
     for path in args.params:
         parameters |= read_parameter_file(path, parameters)
     parameters |= named
+    if args.fix_topic == NONE:  # the Localizer must know that no fix will come
+        parameters["topics.fix"] = NONE
     # A sensor's kind decides what else it takes.
     for text in sorted(args.assignments, key=lambda text: ".kind:=" not in text):
         parameters.update([parse_assignment(text, parameters)])

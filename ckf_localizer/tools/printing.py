@@ -37,10 +37,14 @@ def parameter_file(parameters: Mapping[str, Any]) -> str:
     """For the node under any name and in any namespace."""
     if not parameters:  # ROS refuses an empty section
         raise ValueError("a parameter file needs a parameter")
-    lines = [
+    lines = parameter_lines(parameters)
+    return "/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
+
+
+def parameter_lines(parameters: Mapping[str, Any]) -> list[str]:
+    return [
         yaml.safe_dump({name: list(value) if isinstance(value, tuple) else value},
                        default_flow_style=True, width=sys.maxsize).strip()[1:-1]
         for name, value in parameters.items()
         if value not in ((), [])  # unset; ROS cannot tell the type of an empty list
     ]  # fmt: skip
-    return "/**:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)

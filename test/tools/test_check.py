@@ -120,7 +120,7 @@ def test_the_file_it_writes_mends_the_replay_and_keeps_what_was_given(tmp_path, 
     path = bag(tmp_path / "bag", replace(DRIVE, imu=turned, gnss=replace(RTK, stamp_delay_s=0.2)))
     assert run("check", path, "--vehicle", "car", "-o", tmp_path / "p.yaml") == 0
     text = capsys.readouterr().out
-    without, with_them = row(text, "estimates with IMU, yaw and fixes")
+    without, with_them = row(text, "time with status ok")
     assert without < 80 < with_them  # without them, it must first learn the mounting
     assert "    imu.rpy_deg: [180.0, 0.0, 90.0]\n" in text
     assert read_parameter_file(tmp_path / "p.yaml")["vehicle"] == "car"

@@ -10,6 +10,7 @@ from ckf_localizer import Fix, ImuSample
 from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
 
 DRIVE = Scenario(motions.town_drive(), 100, imu=Imu(rate_hz=20))
+LEGS = [motions.Leg(8, 5 + 5 * (k % 2), 10 * (-1) ** k) for k in range(8)] + [motions.Leg(6, 0)]
 
 
 def without(scenario, spans_s, kinds=object):
@@ -63,6 +64,15 @@ def test_a_slow_receiver_has_no_gaps():
     text, _ = judged(recording(replace(DRIVE, imu=None, gnss=Gnss(rate_hz=0.3))))
     assert "recording_gap" not in text
     assert share(text, "fixes_only") > 95
+
+
+def test_a_vehicle_that_tips_over_is_not_told_to_change_its_mounting():
+    stream = list(drive := replace(DRIVE, route=motions.Route([*LEGS, motions.Leg(60, 0)])))
+    for at_ns, item in stream:
+        if isinstance(item, ImuSample) and drive.elapsed_s(at_ns) > 80:
+            item.accel_mps2 = (0.0, 0.0, -9.81)
+    text, _ = judged(recording(stream))
+    assert ("[tipped_over]" in text, "[imu_mounting]" in text) == (True, False)
 
 
 def test_waiting_for_the_first_fix_is_no_reservation():

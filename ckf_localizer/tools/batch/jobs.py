@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import hashlib
 from collections import deque
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from ... import Settings
+from ... import Estimate, Settings
 from ...recordings import RecordingError, open_recording
 from ...recordings.staging import staged
 from ...recordings.tracks import write_track
@@ -20,6 +21,8 @@ from ..runs.sampling import Sampler
 from ..runs.summary import Summary, summarise
 from ..runs.verdict import judge
 from .rows import Row, row_of
+
+GEOGRAPHIC = {"gpx": "GPX", "geojson": "GeoJSON"}  # track formats
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ def replay(job: Job, progress: bool = False) -> Outcome:
         output = job.output and stack.enter_context(staged(job.output, recording.files))
         page = job.report and stack.enter_context(staged(job.report, recording.files))
         track = sampler.watch(run.track(progress)) if is_judged else run.track(progress)
+        if output and method.track_format in GEOGRAPHIC:
+            track = _on_earth(track, job)
         if output:
             write_track(output, method.track_format, track, method.settings)
         deque(track, maxlen=0)
@@ -75,6 +80,23 @@ def replay(job: Job, progress: bool = False) -> Outcome:
     summary = summarise(run)
     summary.rows.extend(("wrote", str(path)) for path in job.results)
     return Outcome(summary, row_of(run, verdict) if verdict else None)
+
+
+def needs_a_datum(track_format: str) -> RecordingError:
+    return RecordingError(
+        f"{GEOGRAPHIC[track_format]} needs latitude and longitude, and without GNSS the map has "
+        "none: give -p datum:=[LAT,LON,HEIGHT], or write .csv, .tum or a bag"
+    )
+
+
+def _on_earth(track: Iterable[Estimate], job: Job) -> Iterator[Estimate]:
+    """Such a file leaves out what is not, so it would be empty."""
+    any_is = False
+    for estimate in track:
+        any_is = any_is or estimate.map_frame is not None
+        yield estimate
+    if not any_is:
+        raise needs_a_datum(job.method.track_format)
 
 
 def attempt(job: Job) -> Outcome:

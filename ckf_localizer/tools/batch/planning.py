@@ -8,11 +8,14 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from ... import Settings
 from ...recordings import RecordingError
+from ...recordings.recording import NONE
 from ...recordings.staging import refuse_unwritable
 from ...recordings.tracks import FORMATS, format_for
 from .. import options
-from .jobs import Job, Method
+from ..runs.kinds import kinds_of
+from .jobs import GEOGRAPHIC, Job, Method, needs_a_datum
 
 ENDINGS = {kind: ending for ending, kind in reversed(FORMATS.items())}
 
@@ -24,6 +27,8 @@ def plan(args: argparse.Namespace) -> list[Job]:
     method = Method(
         options.settings_from(args), options.topics_from(args), dict(args.column), args.smooth, kind
     )
+    if args.output and kind in GEOGRAPHIC and not _may_be_on_earth(method.settings):
+        raise needs_a_datum(kind)
     tracks = _places(args.output, names, ENDINGS[kind])
     reports = _places(args.report, names, ".html")
     jobs = [
@@ -35,6 +40,11 @@ def plan(args: argparse.Namespace) -> list[Job]:
     for path in args.summaries:
         refuse_unwritable(path)
     return jobs
+
+
+def _may_be_on_earth(settings: Settings) -> bool:
+    receivers = (name for name, kind in kinds_of(settings).items() if kind == "fix")
+    return bool(settings.datum) or any(settings.setups[name].topic != NONE for name in receivers)
 
 
 def _places(given: str | None, names: list[str], ending: str) -> list[Path | None]:

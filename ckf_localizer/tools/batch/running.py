@@ -39,7 +39,7 @@ def run_batch(
         for job, outcome in finished:
             if outcome.failure:
                 failures.add(job.name)
-                rows[job.name] = Row(FAILED, outcome.failure)
+                rows[job.name] = Row(FAILED, outcome.failure.split(f"{job.recording}: ", 1)[-1])
             else:
                 journal.end(job, outcome.row)
                 if outcome.row and summaries:

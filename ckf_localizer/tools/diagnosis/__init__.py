@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from ... import Settings
 from ...navigation.measurements import Input
 from . import aiding, timing
-from .imu import check_imu
+from .imu import at_rest, check_imu
 from .matching import Measured
 from .noise import without_spikes
 from .result import UNKNOWN, WRONG, Result
@@ -21,6 +22,9 @@ def diagnose(items: Iterable[tuple[int, Input]], settings: Settings) -> list[Res
     """Judges the recording as these settings would read it."""
     streams = gather(items, settings)
     fixes = without_spikes(streams.fixes)
+    general = [*timing.rates(streams)]
+    if not len(fixes.t_s):
+        return [*general, *timing.clocks(streams, 0.0), *_about("imu", at_rest(streams, settings))]
     imu = check_imu(streams, fixes, settings)
     found: Measured | None = imu.fitted.delay_s if imu.fitted else None
     offset_s = imu.offset_s and imu.offset_s + (found.value if found else 0.0)
@@ -30,16 +34,21 @@ def diagnose(items: Iterable[tuple[int, Input]], settings: Settings) -> list[Res
     else:
         delay = timing.delay("fix delay", "gps.delay", found, settings)
     delayed = settings.updated(delay.parameters)
+    stated = aiding.stated_error(fixes, streams.fixes_state_sigma, imu.fitted, settings)
     return [
-        *timing.rates(streams),
+        *general,
         *timing.clocks(streams, offset_s),
-        *imu.results,
-        delay,
+        *_about("imu", imu.results),
+        *_about("fix", [delay]),
         *timing.history(streams, delayed),
-        aiding.stated_error(fixes, streams.fixes_state_sigma, imu.fitted, settings),
-        *aiding.velocity(streams, fixes, imu, delayed),
-        *aiding.wheel(streams, fixes, imu, settings),
+        *_about("fix", [stated]),
+        *_about("velocity", aiding.velocity(streams, fixes, imu, delayed)),
+        *_about("wheel", aiding.wheel(streams, fixes, imu, settings)),
     ]
+
+
+def _about(sensor: str, results: Iterable[Result]) -> list[Result]:
+    return [replace(result, sensor=sensor) for result in results]
 
 
 def mends(results: Iterable[Result]) -> dict[str, Any]:

@@ -45,11 +45,11 @@ def stated_error(fixes: Series, is_stated: bool, fitted: Fit | None, settings: S
     claim = f"They state a sigma of {stated_m:.2g} m" if is_stated else "They state none"
     if scale != 1 or not is_stated:
         claim += f", so {stated_m * scale:.2g} m is used,"
-    text = f"{claim} and err by at least {least * stated_m:.2g} m."
+    text = f"{claim} and err by at least {round(least * stated_m, 3):.2g} m."
     if least > _UNDERSTATED * scale:
         factor = min(likely if is_stated else likely * stated_m, 1000.0)
         return Result(subject, WRONG, text, {name: float(f"{factor:.2g}")})
-    if not is_stated:
+    if not is_stated and settings.gps_default_sigma == Settings.gps_default_sigma:
         return Result(subject, NOTE, f"{text} Set {name} to the receiver's real error.")
     return Result(subject, OK, f"{text} A slow error cannot be seen without truth.")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -79,6 +79,22 @@ def check_imu(streams: Streams, fixes: Series, settings: Settings) -> ImuCheck:
     return ImuCheck(
         results, mended, fitted, given[0] if axes.ahead is None else axes.ahead, offset_s
     )
+
+
+def at_rest(streams: Streams, settings: Settings) -> list[Result]:
+    """With no fixes to fit it to, only what gravity shows."""
+    if len(streams.imu_t_s) < 20:
+        return []
+    gravity, _, accel = _gravity(streams, settings)
+    if accel is None:
+        return [gravity]
+    imu = Imu(streams.imu_t_s, streams.gyro * settings.imu_gyro_scale, accel)
+    axes = mounting.find_axes(imu, None, VEHICLES[settings.vehicle], streams.mat_base_imu)
+    return [
+        gravity,
+        Result("gyro", UNKNOWN, "Its unit and signs cannot be told: that takes GNSS fixes."),
+        mounting.judge(replace(axes, why_not="that takes GNSS fixes"), streams.mat_base_imu),
+    ]
 
 
 def _gravity(streams: Streams, settings: Settings) -> tuple[Result, float, Array | None]:

@@ -17,3 +17,4 @@ class Result:
     text: str
     parameters: dict[str, Any] = field(default_factory=dict)  # that mend it
     measured: Measured | None = None
+    sensor: str = ""  # that it is about, if it is about one

@@ -12,17 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ... import Finding, Fix, GnssVelocity, Heading, ImuSample, InitialPose, Settings, WheelSpeed
+from ... import Finding, Fix, GnssVelocity, ImuSample, InitialPose, Settings, WheelSpeed
 from ...navigation.frames.estimate import Array
 from ...navigation.frames.map_frame import MapFrame
 from ...navigation.frames.mountings import Mountings
 from ...navigation.health.ledger import Ledger
-from ...navigation.measurements import SENSORS, Input, Measurement, StaticTransform
+from ...navigation.measurements import Input, Measurement, StaticTransform, sensor_of
 from ...navigation.timing.timekeeper import Timekeeper
+from ...recordings.recording import NONE
 
 Complex = NDArray[np.complex128]  # east + i·north: turning about the vertical is then a product
 _NAN3, _NAN4 = (math.nan,) * 3, (math.nan,) * 4
-_WIDTHS = {"fix": 3, "imu": 10, "velocity": 3, "heading": 1, "wheel": 2}
+_WIDTHS = {"fix": 3, "imu": 10, "velocity": 3, "wheel": 2}  # of the others, only the times
 _MOST_RATE_HZ = 12.0  # of a series: faster readings share their errors
 
 
@@ -65,26 +66,29 @@ class Streams:
 
 
 def gather(items: Iterable[tuple[int, Input]], settings: Settings) -> Streams:
-    ledger = Ledger(SENSORS)
-    runs = [{sensor: array("d") for sensor in SENSORS}]
-    clock = Timekeeper(ledger, lambda why: runs.append({sensor: array("d") for sensor in SENSORS}))
-    mountings = Mountings(settings.base_frame, settings.setups, Ledger(SENSORS))
+    names = list(settings.setups)
+    ledger, runs = Ledger(names), [{name: array("d") for name in names}]
+    clock = Timekeeper(ledger, lambda why: runs.append({name: array("d") for name in names}))
+    mountings = Mountings(settings.base_frame, settings.setups, Ledger(names))
     first_ns = 0
     for arrival_ns, item in items:
         if isinstance(item, StaticTransform):
             mountings.add(item)
-        elif not (isinstance(item, InitialPose) or item.sensor_name):
-            stamp_ns = clock.judge(item.sensor, item.stamp_ns, arrival_ns)
-            if isinstance(stamp_ns, str) or not (values := _values(item, settings)):
+        elif not isinstance(item, InitialPose):
+            if settings.setups[name := sensor_of(item)].topic == NONE:
                 continue
-            if isinstance(item, Fix | ImuSample) and item.sensor not in mountings.frames:
-                mountings.use_frame(item.sensor, item.frame_id)
+            stamp_ns = clock.judge(name, item.stamp_ns, arrival_ns)
+            values = _values(item, settings) if name in _WIDTHS else ()
+            if isinstance(stamp_ns, str) or len(values) < _WIDTHS.get(name, 0):
+                continue
+            if isinstance(item, Fix | ImuSample) and name not in mountings.frames:
+                mountings.use_frame(name, item.frame_id)
             first_ns = first_ns or stamp_ns
             times_s = (stamp_ns - first_ns) / 1e9, (arrival_ns - stamp_ns) / 1e9
-            runs[-1][item.sensor].extend((*times_s, *values))
+            runs[-1][name].extend((*times_s, *values))
 
-    longest = max(runs, key=lambda run: len(run["fix"]))
-    tables = {name: np.reshape(longest[name], (-1, 2 + _WIDTHS[name])) for name in SENSORS}
+    longest = max(runs, key=lambda run: (len(run["fix"]), len(run["imu"])))
+    tables = {name: np.reshape(longest[name], (-1, 2 + _WIDTHS.get(name, 0))) for name in names}
     tables = {name: t[np.unique(t[:, 0], return_index=True)[1]] for name, t in tables.items()}
     start_s = min((table[0, 0] for table in tables.values() if len(table)), default=0.0)
     for table in tables.values():
@@ -121,11 +125,9 @@ def _values(item: Measurement, settings: Settings) -> tuple[float, ...]:
         east, north, _ = item.velocity_enu_mps
         sigma_mps = 0.0 if item.variance_enu is None else _root(item.variance_enu[0])
         return (east, north, sigma_mps) if math.hypot(east, north, sigma_mps) < 1e5 else ()
-    if isinstance(item, WheelSpeed):
-        values = item.forward_mps, _root(item.variance)
-        return values if math.hypot(*values) < 1e5 else ()
-    assert isinstance(item, Heading)
-    return (item.yaw_enu_rad,) if math.isfinite(item.yaw_enu_rad) else ()
+    assert isinstance(item, WheelSpeed)
+    values = item.forward_mps, _root(item.variance)
+    return values if math.hypot(*values) < 1e5 else ()
 
 
 def _root(variance: float) -> float:

@@ -13,13 +13,7 @@ from .matching import Measured
 from .result import NOTE, OK, UNKNOWN, WRONG, Result
 from .streams import Streams
 
-NAMES = {
-    "fix": "fixes",
-    "imu": "IMU",
-    "velocity": "velocity",
-    "heading": "heading",
-    "wheel": "wheel",
-}
+_NAMES = {"fix": "fixes", "imu": "IMU"}
 _LEAST_HZ = {"imu": 9.0, "fix": 0.45}
 _LEAST_DELAY_S, _VAGUE_S = 0.02, 0.05
 
@@ -31,10 +25,10 @@ def rates(streams: Streams) -> Iterator[Result]:
             continue
         longest_s = max(3.5 * np.quantile(steps_s, 0.9), 0.25 if sensor == "imu" else 1.0)
         period_s = steps_s[steps_s <= longest_s].mean()
-        told.append(f"{NAMES[sensor]} {1 / period_s:.3g} Hz")
+        told.append(f"{_name(sensor)} {1 / period_s:.3g} Hz")
         if 1 / period_s < _LEAST_HZ.get(sensor, 0.0):
             wanted_hz = math.ceil(_LEAST_HZ[sensor] + 0.5)
-            slow.append(f" Raise the rate of the {NAMES[sensor]} to {wanted_hz} Hz or more.")
+            slow.append(f" Raise the rate of the {_name(sensor)} to {wanted_hz} Hz or more.")
         if sensor == "imu" and np.quantile(steps_s, 0.25) < period_s / 4:
             yield Result(
                 "IMU stamps", NOTE, "They come in bursts, so they are times of arrival. Stamp "
@@ -46,7 +40,7 @@ def rates(streams: Streams) -> Iterator[Result]:
             worst = np.argmax(steps_s)
             size = "up to the end" if worst == len(t_s) - 1 else f"of {steps_s[worst]:.1f} s"
             which = "one" if count == 1 else f"{count}, the longest"
-            gaps.append(f"{NAMES[sensor]}: {which} {size} at {t_s[worst]:.0f} s")
+            gaps.append(f"{_name(sensor)}: {which} {size} at {t_s[worst]:.0f} s")
     if told:
         yield Result("rates", WRONG if slow else OK, ", ".join(told) + "." + "".join(slow))
         yield Result("gaps", NOTE if gaps else OK, "; ".join(gaps) + "." if gaps else "None.")
@@ -64,7 +58,7 @@ def clocks(streams: Streams, offset_s: float) -> Iterator[Result]:
             "large for gps.delay: stamp both from one clock.",
         )  # fmt: skip
     elif not named:
-        lags_s = {NAMES[name]: np.median(lags) for name, lags in streams.latencies_s.items()}
+        lags_s = {_name(name): np.median(lags) for name, lags in streams.latencies_s.items()}
         late = ", ".join(f"{name} {s:.2f} s" for name, s in lags_s.items() if 0.005 < abs(s) < 60)
         yield Result(
             "clocks", OK, "No offset shows." + f" Arrival after stamp: {late}." * bool(late)
@@ -95,6 +89,10 @@ def delay(
             subject, UNKNOWN, f"{text} The motion cannot tell it more closely.", {}, found
         )
     return Result(subject, OK, text, {}, found)
+
+
+def _name(sensor: str) -> str:
+    return _NAMES.get(sensor, sensor)
 
 
 def history(streams: Streams, settings: Settings) -> Iterator[Result]:

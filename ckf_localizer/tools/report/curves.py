@@ -11,6 +11,7 @@ import numpy as np
 from ...navigation.frames import estimate as packed
 from ...navigation.frames.estimate import Array
 from ...navigation.health.ledger import FUSED, Innovation
+from ..runs.kinds import POSITION_KINDS, Label, label_of
 from ..runs.sampling import Sampler, evenly, peaks
 from ..runs.verdict import ELLIPSE_SIGMAS, radius_m
 
@@ -39,9 +40,15 @@ def curves(
         "spans": [[s.status, round(s.begin_s, 3), round(s.end_s, 3)] for s in sampler.spans],
         "states": _states(values, covariance, rpy_rad),
         "ellipses": _ellipses(t_s, values[:, packed.POSITION], covariance),
-        "fixes": _fixes(sampler, [i for i in innovations if kinds[i.sensor] == "fix"]),
+        **{
+            noun: _positions(sampler, [i for i in innovations if kinds[i.sensor] == kind])
+            for kind, noun in POSITION_KINDS.items()
+        },
+        "has_north": estimates[-1].map_frame is not None,
         "gates": {
-            name: _gate(sampler, found, kinds[name]) for name, found in by_sensor.items() if found
+            name: _gate(sampler, found, label_of(name, kinds[name]))
+            for name, found in by_sensor.items()
+            if found
         },
     }
 
@@ -76,10 +83,10 @@ def _ellipses(t_s: Array, position_m: Array, covariance: Array) -> list[list[flo
     return [_numbers(row) for row in np.column_stack([position_m[at, :2], half_axes_m, angle_rad])]
 
 
-def _fixes(sampler: Sampler, fixes: list[Innovation]) -> dict[str, Any]:
+def _positions(sampler: Sampler, fixes: list[Innovation]) -> dict[str, Any]:
     """Thinned apart, so that a rare refused fix is never lost among the fused."""
     t_s = sampler.times_s(fix.stamp_ns for fix in fixes)
-    rows = np.column_stack([t_s, np.reshape([fix.measured for fix in fixes], (-1, 2))])
+    rows = np.column_stack([t_s, np.reshape([fix.measured[:2] for fix in fixes], (-1, 2))])
     fused = np.array([fix.outcome == FUSED for fix in fixes], dtype=bool)
     return {
         name: dict(zip("txy", map(_numbers, part[evenly(len(part), _MOST_MARKS)].T), strict=True))
@@ -87,16 +94,13 @@ def _fixes(sampler: Sampler, fixes: list[Innovation]) -> dict[str, Any]:
     }
 
 
-def _gate(sampler: Sampler, innovations: list[Innovation], kind: str) -> dict[str, Any]:
+def _gate(sampler: Sampler, innovations: list[Innovation], label: Label) -> dict[str, Any]:
     """Each miss as a share of its gate. Thinning keeps the worst."""
     t_s = sampler.times_s(i.stamp_ns for i in innovations)
     share = np.sqrt(np.array([i.test_ratio for i in innovations]).clip(1e-6, 1e12))
-    miss = np.array([math.hypot(*i.residual) for i in innovations])
-    if kind == "heading":
-        miss = np.degrees(miss)
-    rows = np.column_stack([t_s, share, miss])
+    rows = np.column_stack([t_s, share, [label.miss(i) for i in innovations]])
     fused = np.array([i.outcome == FUSED for i in innovations], dtype=bool)
-    return {"kind": kind} | {
+    return label._asdict() | {
         name: dict(
             zip(("t", "share", "miss"), map(_numbers, part[peaks(part[:, 1], 2000)].T), strict=True)
         )

@@ -2,21 +2,18 @@
 "use strict";
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const BLUE = "#1f63b5", RED = "#c9302c", GREY = "#8793a1", INK = "#1c2530";
+const BLUE = "#1f63b5", RED = "#c9302c", GREY = "#8793a1", GREEN = "#6aa84f", INK = "#1c2530";
 const STATUSES = {
-  ok: ["IMU, yaw and fixes", BLUE],
+  ok: ["IMU, yaw and position", BLUE],
   aligning: ["yaw unknown", "#8e5bc4"],
   fixes_only: ["fixes only", "#12897b"],
   dead_reckoning: ["dead reckoning", "#e08a00"],
 };
+const [EAST, NORTH] = data.has_north ? ["east", "north"] : ["in the map", "in the map"];
 const STATES = {
-  x: "x, east (m)", y: "y, north (m)", z: "z, up (m)",
+  x: `x, ${EAST} (m)`, y: `y, ${NORTH} (m)`, z: "z, up (m)",
   vx: "velocity x (m/s)", vy: "velocity y (m/s)", vz: "velocity z (m/s)",
-  roll: "roll (°)", pitch: "pitch (°)", yaw: "yaw (°, 0 is east)",
-};
-const SENSORS = {
-  fix: ["Fixes", "m"], velocity: ["GNSS velocity", "m/s"], heading: ["Heading", "°"],
-  wheel: ["Wheel speed", "m/s"],
+  roll: "roll (°)", pitch: "pitch (°)", yaw: `yaw (°, 0 is ${data.has_north ? "east" : "along x"})`,
 };
 const CONFIG = {
   responsive: true, displaylogo: false, showTips: false, doubleClick: "reset",
@@ -74,7 +71,10 @@ function drawTrack() {
       line: { color: "rgba(31,99,181,0.45)", width: 1 },
     },
     marks("fixes", data.fixes.fused, { color: GREY, size: 4, opacity: 0.6 }),
+    marks("map poses", data.poses.fused, { color: GREEN, size: 4, opacity: 0.5 }),
     ...lines,
+    marks("refused poses", data.poses.refused,
+      { symbol: "cross-thin", size: 6, line: { color: RED, width: 1.3 } }),
     marks("refused fixes", data.fixes.refused,
       { symbol: "x-thin", size: 6, line: { color: RED, width: 1.3 } }),
     {
@@ -84,8 +84,8 @@ function drawTrack() {
   ], {
     font: FONT, margin: { l: 60, r: 10, t: 34, b: 42 }, hovermode: "closest",
     legend: { ...LEGEND, traceorder: "normal", itemsizing: "constant" },
-    xaxis: { ...AXIS, title: { text: "x, east (m)" } },
-    yaxis: { ...AXIS, title: { text: "y, north (m)" }, scaleanchor: "x" },
+    xaxis: { ...AXIS, title: { text: STATES.x } },
+    yaxis: { ...AXIS, title: { text: STATES.y }, scaleanchor: "x" },
   }, CONFIG);
 }
 
@@ -162,8 +162,7 @@ function drawState(name) {
 }
 
 function drawGate(sensor) {
-  const { kind, fused, refused } = data.gates[sensor], [what, unit] = SENSORS[kind] ?? ["", ""];
-  const title = sensor === kind ? what : sensor;
+  const { title, unit, fused, refused } = data.gates[sensor];
   const marks = (name, points, marker) => ({
     name, x: points.t, y: points.share.map((share) => Math.max(share, 0.01)), mode: "markers",
     customdata: points.miss, marker, hovertemplate: `%{x:.1f} s: off by %{customdata} ${unit}`,

@@ -10,6 +10,7 @@ from string import Template
 from ...navigation.health.ledger import FUSED
 from ...recordings.recording import need
 from ..runs.findings import Counted
+from ..runs.kinds import kinds_of
 from ..runs.run import Run
 from ..runs.sampling import Sampler
 from ..runs.verdict import Verdict
@@ -46,12 +47,15 @@ class Report:
             findings="".join(map(self._finding, faults)) or "<li>Nothing was found wrong.</li>",
             notes="".join(map(self._finding, notes)),
             note_count=len(notes),
+            origin="the datum" if self._localizer.map_frame else "the map's origin",
             thinned=escaped(self._thinning()),
             counts=self._counts(),
             settings=self._settings(),
             style=asset("page.css"),
             data=json.dumps(
-                curves(sampler, innovations, self._kinds()), separators=(",", ":"), allow_nan=False
+                curves(sampler, innovations, kinds_of(self._localizer.settings)),
+                separators=(",", ":"),
+                allow_nan=False,
             ),
             plotly=self._plotly.get_plotlyjs(),
             script=asset("page.js"),
@@ -96,10 +100,6 @@ class Report:
             others = [f"{n} {why}" for why, n in counts.most_common() if n and why != FUSED]
             rows.append(_row(sensor, source, counts.total(), counts[FUSED], ", ".join(others)))
         return "".join(rows)
-
-    def _kinds(self) -> dict[str, str]:
-        setups = self._localizer.settings.setups
-        return {name: str(setup.values["kind"]) for name, setup in setups.items()}
 
     def _settings(self) -> str:
         rows = [

@@ -8,7 +8,9 @@ from collections.abc import Iterable, Iterator
 from ... import Estimate, Finding, Localizer, Settings
 from ...navigation.health.ledger import FUSED
 from ...recordings import Recording, RecordingError
+from ...recordings.recording import NONE
 from .findings import LEVELS, Counted, FindingLog
+from .kinds import POSITION_KINDS, kinds_of
 from .progress import with_progress
 from .totals import LEAST_SILENCE_NS, Step, TrackTotals
 
@@ -25,7 +27,7 @@ class Run:
         self.localizer = Localizer(settings, self._log.add, keep_innovations, keep_trail=smooth)
         self.localizer.ledger.quiet_ns = 0
         self._pauses_ns: dict[int, int] = {}  # in all arrivals, by the stamp of the estimate before
-        self._waiting_fixes: Counter[str] = Counter()
+        self._waiting: dict[str, Counter[str]] = {}
 
     def track(self, progress: bool = True) -> Iterator[Estimate]:
         """Raises RecordingError, naming the reasons, if there is none."""
@@ -57,9 +59,23 @@ class Run:
         return [each.finding for each in self.counted_findings]
 
     @property
-    def fix_counts(self) -> Counter[str]:
-        """What became of the fixes, but for those that were refused before the track began."""
-        return self.localizer.ledger.counts["fix"] - self._waiting_fixes
+    def position_sensor(self) -> str:
+        """The receiver, or else the source of map poses, that carried the track. There may be none.
+
+        A named one must have been fused twice as often as the usual one.
+        """
+        counts, kinds = self.localizer.ledger.counts, kinds_of(self.localizer.settings)
+        heard = [name for name, kind in kinds.items() if kind in POSITION_KINDS and counts[name]]
+
+        def rank(name: str) -> tuple[bool, int]:
+            fused = counts[name][FUSED] * (2 if name == kinds[name] else 1)
+            return kinds[name] == "fix" and fused > 0, fused
+
+        return max(heard, key=rank, default="")
+
+    def counts_on_track(self, sensor: str) -> Counter[str]:
+        """What became of its messages, but for those that were refused before the track began."""
+        return self.localizer.ledger.counts[sensor] - self._waiting.get(sensor, Counter())
 
     def _filtered(self, progress: bool) -> Iterator[Estimate]:
         recording, localizer, log = self.recording, self.localizer, self._log
@@ -73,6 +89,8 @@ class Run:
                 if not log.has_track:
                     self._begin_track()
                 stamp_ns = estimate.stamp_ns
+                if not log.ok_since_ns and estimate.status == "ok":
+                    log.ok_since_ns = stamp_ns
                 if watched:
                     log.follow(stamp_ns, localizer.ledger)
                 yield estimate
@@ -80,8 +98,7 @@ class Run:
         if not log.has_track:
             causes = [str(finding) for finding in self.findings if finding.level != "info"]
             raise RecordingError(
-                f"{recording.path}: no fix could be used ({outcomes(self.fix_counts)}). "
-                + " ".join(causes[:2])
+                " ".join([f"{recording.path}: {self._why_no_track()}.", *causes[:2]])
             )
 
     def _smoothed(self, progress: bool) -> Iterator[Estimate]:
@@ -91,8 +108,19 @@ class Run:
 
     def _begin_track(self) -> None:
         self._log.has_track = True
-        self._waiting_fixes = self.localizer.ledger.counts["fix"].copy()
-        del self._waiting_fixes[FUSED], self._waiting_fixes["pending"]
+        for sensor, counts in self.localizer.ledger.counts.items():
+            self._waiting[sensor] = waiting = counts.copy()
+            del waiting[FUSED], waiting["pending"]
+
+    def _why_no_track(self) -> str:
+        counts = self.localizer.ledger.counts
+        if self.localizer.settings.topics_fix != NONE:
+            return f"no fix could be used ({outcomes(counts['fix'])})"
+        heard = [f"{sensor}: {outcomes(each)}" for sensor, each in counts.items() if each]
+        return (
+            "without GNSS a track needs an IMU, odometry or map poses, and none could be used "
+            f"({'; '.join(heard) or 'nothing was read'})"
+        )
 
 
 def outcomes(counts: Counter[str]) -> str:

@@ -1,0 +1,129 @@
+"""A replay's figures, and whether they are better than another's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from statistics import median
+from typing import NamedTuple
+
+from ... import Settings
+from ...navigation.health.ledger import FUSED
+from ...recordings import Recording, RecordingError
+from ...recordings.recording import NONE, Stream
+from ..runs.kinds import POSITION_KINDS, kinds_of, label_of, sender
+from ..runs.run import Run
+from ..runs.verdict import inside_share
+
+# A gate that falls the other way moves any figure a little. These are the changes that count.
+_BETTER_SHARE, _BETTER_MISS = 0.005, 0.01
+_WORSE_FUSED, _WORSE_TIME, _WORSE_MISS = 0.01, 0.03, 0.05
+_FOR_A_FINDING = 5  # times as much may be lost where a fault or a warning ends
+_OK = "time with status ok"
+_HONEST = 0.9  # of the fixes inside their 95 % ellipse; more is no gain
+
+
+class Figure(NamedTuple):
+    label: str
+    text: str
+    merit: float  # more is better
+    least_gain: float
+    most_loss: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    ends_a_finding: bool
+    gains: list[str]  # labels
+    losses: list[str]
+    harms: list[str]  # the losses that nothing makes up for
+
+    @property
+    def is_better(self) -> bool:
+        return not self.harms and (self.ends_a_finding or bool(self.gains))
+
+    @property
+    def predicts_worse(self) -> bool:
+        """The time in a status is left out: one jolt may move it, whatever the settings."""
+        return any(label != _OK for label in self.harms)
+
+
+class Trial:
+    """One replay. `failure` is why it gave no track."""
+
+    def __init__(self, recording: Recording, settings: Settings) -> None:
+        self.run = run = Run(_as_set(recording, settings), settings, keep_innovations=True)
+        self.failure: RecordingError | None = None
+        try:
+            run.complete()
+        except RecordingError as error:
+            self.failure = error
+        self.findings, self._kinds = run.findings, kinds_of(settings)
+        self._innovations = run.localizer.innovations()
+
+    def miss(self, sensor: str) -> float:
+        """The median size of its innovations, in the unit of its label; NaN with none."""
+        label = label_of(sensor, self._kinds[sensor])
+        misses = [label.miss(each) for each in self._innovations if each.sensor == sensor]
+        return median(misses) if misses else math.nan
+
+    def figures(self, position_sensor: str, others: Collection[str]) -> Iterator[Figure]:
+        run, faults = self.run, len(self._found("error"))
+        yield Figure("faults in the set-up", str(faults), -faults, math.inf, 0.0)
+        ok, counts = run.totals.shares.get("ok", 0.0), run.localizer.ledger.counts
+        yield _share(_OK, ok, _WORSE_TIME)
+        if noun := POSITION_KINDS.get(self._kinds.get(position_sensor, "")):
+            fused = counts[position_sensor][FUSED] / max(counts[position_sensor].total(), 1)
+            yield _share(f"{noun} fused", fused, _WORSE_FUSED)
+            inside = inside_share([i for i in self._innovations if i.sensor == position_sensor])
+            figure = _share(f"{noun} inside their 95% ellipse", inside, _WORSE_TIME)
+            yield figure._replace(merit=min(inside, _HONEST))
+        for sensor in filter(None, dict.fromkeys([position_sensor, *others])):
+            miss, unit = self.miss(sensor), label_of(sensor, self._kinds[sensor]).unit
+            yield Figure(
+                f"median miss in predicting {'a fix' if sensor == 'fix' else sensor}",
+                "-" if math.isnan(miss) else f"{miss:.3f} {unit}".rstrip(),
+                -math.log(max(miss, 1e-3)), _BETTER_MISS, _WORSE_MISS,
+            )  # fmt: skip
+
+    def against(self, before: Trial, others: Collection[str]) -> Comparison:
+        """`others` are the sensors, beside that of the position, whose misses count."""
+        if self.failure or before.failure:
+            return Comparison(not self.failure, [], [], ["the track"] if self.failure else [])
+        ends = bool(before._found("error") - self._found("error")) or (
+            self._found("warning") < before._found("warning")
+        )
+        sensor = before.run.position_sensor
+        pairs = zip(self.figures(sensor, others), before.figures(sensor, others), strict=True)
+        changes = [(new, new.merit - old.merit) for new, old in pairs]
+        gains = [figure.label for figure, change in changes if change > figure.least_gain]
+        if before._found("info", "learned_") - self._found("info", "learned_"):
+            gains.append("what had to be learned")
+        allowed = _FOR_A_FINDING if ends else 1
+        return Comparison(
+            ends, gains, [figure.label for figure, change in changes if -change > figure.most_loss],
+            [figure.label for figure, change in changes if -change > allowed * figure.most_loss],
+        )  # fmt: skip
+
+    def _found(self, level: str, prefix: str = "") -> set[tuple[str, str]]:
+        return {
+            (f.code, f.sensor)
+            for f in self.findings
+            if f.level == level and f.code.startswith(prefix)
+        }
+
+
+def _share(label: str, share: float, most_loss: float) -> Figure:
+    return Figure(label, f"{share:.1%}", share, _BETTER_SHARE, most_loss)
+
+
+def _as_set(recording: Recording, settings: Settings) -> Recording:
+    """Without the sensors that were turned off after the recording was opened."""
+    if not (off := {name for name, setup in settings.setups.items() if setup.topic == NONE}):
+        return recording
+
+    def read() -> Stream:
+        return (row for row in recording if sender(row[1]) not in off)
+
+    return replace(recording, read=read)
