@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from tool_helpers import judged, recording
 
@@ -64,6 +65,13 @@ def test_a_slow_receiver_has_no_gaps():
     text, _ = judged(recording(replace(DRIVE, imu=None, gnss=Gnss(rate_hz=0.3))))
     assert "recording_gap" not in text
     assert share(text, "fixes_only") > 95
+
+
+def test_a_logger_that_keeps_points_at_odd_times_has_no_gaps():
+    fixes = list(replace(DRIVE, duration_s=400, imu=None, gnss=Gnss(rate_hz=1)))
+    kept = np.cumsum(np.random.RandomState(0).choice([1, 1, 1, 2, 5, 9, 14], 60))
+    text, _ = judged(recording(fixes[k] for k in [0, 1, 2, *(kept + 2)] if k < len(fixes)))
+    assert "recording_gap" not in text
 
 
 def test_a_vehicle_that_tips_over_is_not_told_to_change_its_mounting():

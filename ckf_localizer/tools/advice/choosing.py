@@ -114,7 +114,7 @@ def _proposed(bench: _Bench, only: str) -> list[Result]:
 def _of_findings(bench: _Bench) -> Iterator[Result]:
     """What the Localizer finds by itself, where its remedy is a whole line to paste."""
     for finding in bench.trial(bench.kept).findings:
-        is_learned = finding.code.startswith("learned_") and finding.sensor not in _MEASURED
+        is_learned = finding.code == "learned_delay" and finding.sensor not in _MEASURED
         if not ((is_learned or finding.level != "info") and (parameters := pasted(finding))):
             continue
         try:

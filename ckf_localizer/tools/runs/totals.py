@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from ...navigation.frames.estimate import Estimate
 
 LEAST_SILENCE_NS = 10**9
 UNUSUAL = 4  # a silence is this many times the steps beside it; else it is a slow sensor's period
+_PERIODIC = 0.8  # a sensor with a period has this share of its steps within two octaves
 _STRIDE_NS = 10**9  # distance is added up in such steps, or jitter would count
 
 
@@ -35,6 +36,7 @@ class TrackTotals:
         self.silences: list[Step] = []
         self._status_ns: defaultdict[str, int] = defaultdict(int)
         self._long_step: Step | None = None
+        self._long_octaves: Counter[int] = Counter()  # how many steps had each length
 
     @property
     def duration_s(self) -> float:
@@ -74,8 +76,19 @@ class TrackTotals:
             yield estimate
         if mark:
             self.distance_m += _travelled_m(mark, estimate)
+        if self._has_no_period():
+            self.silences.clear()
+
+    def _has_no_period(self) -> bool:
+        """As from a logger that keeps a point only where the path bends. Its pauses are no loss."""
+        octaves = self._long_octaves
+        if 2 * octaves.total() < self.count:
+            return False
+        most = max((octaves[k] + octaves[k + 1] for k in list(octaves)), default=0)
+        return most < _PERIODIC * octaves.total()
 
     def _weigh(self, step: Step) -> None:
+        self._long_octaves[round(math.log2(step.length_s))] += 1
         before, self._long_step = self._long_step, step
         if before and step.begin_ns - before.end_ns < LEAST_SILENCE_NS:
             if self.silences[-1:] == [before] and before.length_s < UNUSUAL * step.length_s:
