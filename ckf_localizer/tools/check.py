@@ -20,7 +20,6 @@ from .advice.trial import Trial
 from .diagnosis import WRONG
 from .printing import paragraph, parameter_file, show, table
 from .runs.kinds import kinds_of
-from .runs.summary import told
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,9 +59,8 @@ def _check(recording: Recording, settings: Settings) -> dict[str, Any]:
     if parameters != first.parameters:
         last = Trial(recording, settings.updated(parameters))
     results = [result for each in advices.values() for result in each.results]
-    results += by_replay(
-        last, {r.sensor for r in results if kinds.get(r.sensor) in DIAGNOSED_KINDS}
-    )
+    judged = {r.sensor for r in results if kinds.get(r.sensor) in DIAGNOSED_KINDS}
+    results += by_replay(last, [name for name in recording.sources if name not in judged])
 
     sources = ", ".join(f"{sensor} from {source}" for sensor, source in recording.sources.items())
     show(paragraph("", f"{recording.path} ({recording.kind}): {sources}"))
@@ -75,11 +73,10 @@ def _check(recording: Recording, settings: Settings) -> dict[str, Any]:
         show("\nNo parameter mends this.")
     else:
         show("\nNo parameter needs a change, as far as this recording shows.")
-    counted = last.run.counted_findings
-    if left := [c for c in counted if c.finding.level != "info" or c.finding in recording.findings]:
+    if left := [f for f in last.findings if f.level != "info" or f in recording.findings]:
         show(f"\nA replay {'with them still ' if parameters else ''}says:")
-        for each in left:
-            show(paragraph(f"  {each.finding.level:8}", told(last.run, each)))
+        for finding in left:
+            show(paragraph(f"  {finding.level:8}", last.findings[finding]))
     return parameters
 
 
@@ -92,7 +89,7 @@ def _offer(parameters: dict[str, Any], advices: dict[str, Advice]) -> None:
     show(f"\n{parameter_file(parameters)}")
     tables = []
     for title, advice in advices.items():
-        about = advice.after.run.position_sensor, advice.sensors
+        about = advice.after.position_sensor, advice.sensors
         pairs = zip(advice.before.figures(*about), advice.after.figures(*about), strict=True)
         rows = [(old.label, old.text, new.text) for old, new in pairs]
         tables.append(table([(title, "without", "with them"), *rows]))

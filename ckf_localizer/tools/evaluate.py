@@ -87,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
     elif outage_s:
         needed_s = _SETTLING_S + args.outage
         show(f"\nNo outage could be scored: that takes over {needed_s:g} s of fixes.")
+    if "imu" not in recording.sources:
+        show("\nWithout an IMU, the two models are the same.")
     if not reference:
         show("\nThere is no truth to compare with; --truth-topic or --reference gives one.")
     if said:

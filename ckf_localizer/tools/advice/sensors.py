@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ... import Settings
@@ -50,14 +50,13 @@ def advise_on_named(recording: Recording, settings: Settings, name: str) -> Advi
     return replace(advice, results=results, parameters=parameters)
 
 
-def by_replay(trial: Trial, judged: Collection[str]) -> Iterator[Result]:
-    """How well the filter predicts each sensor that has not been judged."""
-    localizer = trial.run.localizer
-    kinds = kinds_of(localizer.settings)
-    for name in trial.run.recording.sources:
-        if name in judged or kinds[name] in ("fix", "imu"):
+def by_replay(trial: Trial, names: Iterable[str]) -> Iterator[Result]:
+    """How well the filter predicts each of these sensors."""
+    kinds = trial.kinds
+    for name in names:
+        if kinds[name] in ("fix", "imu"):
             continue
-        counts, miss = localizer.ledger.counts[name], trial.miss(name)
+        counts, miss = trial.counts[name], trial.misses[name]
         text = f"{outcomes(counts)}."
         if not math.isnan(miss):
             size = f"{miss:.2g} {label_of(name, kinds[name]).unit}".rstrip().replace(" °", "°")

@@ -14,6 +14,7 @@ from ...recordings import Recording, RecordingError
 from ...recordings.recording import NONE, Stream
 from ..runs.kinds import POSITION_KINDS, kinds_of, label_of, sender
 from ..runs.run import Run
+from ..runs.summary import told
 from ..runs.verdict import inside_share
 
 # A gate that falls the other way moves any figure a little. These are the changes that count.
@@ -50,37 +51,39 @@ class Comparison:
 
 
 class Trial:
-    """One replay. `failure` is why it gave no track."""
+    """One replay. `failure` is why it gave no track. Many are held at once, so it keeps little."""
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
-        self.run = run = Run(_as_set(recording, settings), settings, keep_innovations=True)
+        run = Run(_as_set(recording, settings), settings, keep_innovations=True)
         self.failure: RecordingError | None = None
         try:
             run.complete()
         except RecordingError as error:
             self.failure = error
-        self.findings, self._kinds = run.findings, kinds_of(settings)
-        self._innovations = run.localizer.innovations()
-
-    def miss(self, sensor: str) -> float:
-        """The median size of its innovations, in the unit of its label; NaN with none."""
-        label = label_of(sensor, self._kinds[sensor])
-        misses = [label.miss(each) for each in self._innovations if each.sensor == sensor]
-        return median(misses) if misses else math.nan
+        self.kinds, self.counts = kinds_of(settings), run.localizer.ledger.counts
+        self.position_sensor, self._ok = run.position_sensor, run.totals.shares.get("ok", 0.0)
+        self.findings = {each.finding: told(run, each) for each in run.counted_findings}
+        self.misses = dict.fromkeys(self.kinds, math.nan)  # medians, in the units of their labels
+        self._inside: dict[str, float] = {}
+        innovations = run.localizer.innovations()
+        for sensor, kind in self.kinds.items():
+            if own := [each for each in innovations if each.sensor == sensor]:
+                self.misses[sensor] = median(map(label_of(sensor, kind).miss, own))
+            if kind in POSITION_KINDS:
+                self._inside[sensor] = inside_share(own)
 
     def figures(self, position_sensor: str, others: Collection[str]) -> Iterator[Figure]:
-        run, faults = self.run, len(self._found("error"))
+        counts, faults = self.counts, len(self._found("error"))
         yield Figure("faults in the set-up", str(faults), -faults, math.inf, 0.0)
-        ok, counts = run.totals.shares.get("ok", 0.0), run.localizer.ledger.counts
-        yield _share(_OK, ok, _WORSE_TIME)
-        if noun := POSITION_KINDS.get(self._kinds.get(position_sensor, "")):
+        yield _share(_OK, self._ok, _WORSE_TIME)
+        if noun := POSITION_KINDS.get(self.kinds.get(position_sensor, "")):
             fused = counts[position_sensor][FUSED] / max(counts[position_sensor].total(), 1)
             yield _share(f"{noun} fused", fused, _WORSE_FUSED)
-            inside = inside_share([i for i in self._innovations if i.sensor == position_sensor])
+            inside = self._inside[position_sensor]
             figure = _share(f"{noun} inside their 95% ellipse", inside, _WORSE_TIME)
             yield figure._replace(merit=min(inside, _HONEST))
         for sensor in filter(None, dict.fromkeys([position_sensor, *others])):
-            miss, unit = self.miss(sensor), label_of(sensor, self._kinds[sensor]).unit
+            miss, unit = self.misses[sensor], label_of(sensor, self.kinds[sensor]).unit
             yield Figure(
                 f"median miss in predicting {'a fix' if sensor == 'fix' else sensor}",
                 "-" if math.isnan(miss) else f"{miss:.3f} {unit}".rstrip(),
@@ -94,7 +97,7 @@ class Trial:
         ends = bool(before._found("error") - self._found("error")) or (
             self._found("warning") < before._found("warning")
         )
-        sensor = before.run.position_sensor
+        sensor = before.position_sensor
         pairs = zip(self.figures(sensor, others), before.figures(sensor, others), strict=True)
         changes = [(new, new.merit - old.merit) for new, old in pairs]
         gains = [figure.label for figure, change in changes if change > figure.least_gain]

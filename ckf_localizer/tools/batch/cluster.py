@@ -25,7 +25,8 @@ _ONE_AT_A_TIME = threading.Lock()  # replays hold the GIL: more at once would on
 def outcomes(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Outcome], None, None]:
     """As they finish. The scheduler gives a killed worker's jobs to the others."""
     dask = need("distributed", "--scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # each failure gets our one line
+    for name in ("distributed", "distributed.client"):  # each failure gets our one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
