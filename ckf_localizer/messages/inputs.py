@@ -28,6 +28,8 @@ from ..navigation.measurements import (
 ABSENT = -1.0  # in element 0 of a covariance
 COVARIANCE_TYPE_UNKNOWN = 0
 
+UNMEASURED = 1e3  # as a variance
+
 
 def stamp_ns(stamp: Any) -> int:
     """A builtin_interfaces/Time, or a ROS 1 time, in nanoseconds."""
@@ -86,12 +88,14 @@ def heading(msg: Any) -> Heading:
 def wheel(msg: Any) -> WheelSpeed:
     """From the twist of a nav_msgs/Odometry, or from a stamped twist."""
     linear, variance = _linear_twist(msg)
+    rate_radps = getattr(msg.twist, "twist", msg.twist).angular.z
+    rate_variance = msg.twist.covariance[35] if hasattr(msg.twist, "covariance") else 0.0
     return WheelSpeed(
         stamp_ns(msg.header.stamp),
         linear[0],
         variance[0] if variance else 0.0,
         getattr(msg, "child_frame_id", msg.header.frame_id),
-        yaw_rate_radps=getattr(msg.twist, "twist", msg.twist).angular.z,
+        yaw_rate_radps=rate_radps if 0 <= rate_variance < UNMEASURED else math.nan,
     )
 
 

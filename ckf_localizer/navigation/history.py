@@ -14,6 +14,7 @@ from .health.ledger import Innovation
 from .sensors.events import Event
 from .sensors.gnss.fix import FixEvent
 from .sensors.initial_pose import PoseEvent
+from .timing.horizon import Horizon
 
 CHECKPOINT_NS = 500_000_000
 MAX_RATE_HZ = 1000  # of each sensor but the IMU
@@ -21,7 +22,7 @@ _STAMP = attrgetter("stamp_ns")
 
 
 class History:
-    """`estimator` has taken `events[:applied]`. Later ones wait for the IMU to reach them."""
+    """`estimator` has taken `events[:applied]`. Later ones wait for the IMU, or the horizon."""
 
     def __init__(
         self, context: Context, first: FixEvent | PoseEvent,
@@ -37,7 +38,7 @@ class History:
         settings = context.settings
         delay_s = max(setup.values["delay"] for setup in context.setups.values())
         self._history_ns = round((settings.history + delay_s) * 1e9)
-        self._late_fixes = False  # then the last fix is the usual place to go back to
+        self.horizon = Horizon(first.stamp_ns)
         self._too_late, self._too_fast = (
             Debouncer(ledger, "too_late"),
             Debouncer(ledger, "over_rate"),
@@ -67,6 +68,7 @@ class History:
         elif refusal == "too_late":
             self._too_late.hit(sensor, self.reached_ns, self._context.settings.history)
         elif not refusal:
+            self.horizon.note(sensor, event.stamp_ns)
             self._too_fast.miss(sensor)
             self._too_late.miss(sensor)
 
@@ -109,15 +111,13 @@ class History:
             self.applied += 1
             if event.stamp_ns > self.reached_ns:
                 self.reached_ns = event.stamp_ns
-            if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS or (
-                self._late_fixes and isinstance(event, FixEvent)
-            ):
+            if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS:
                 checkpoints.append((self.applied, self.estimator.copy()))
                 self._forget(event.stamp_ns - self._history_ns)
 
     def close(self, reason: str) -> None:
-        """What still waits gets this reason."""
-        self.advance(self.reached_ns)
+        """What the IMU has not reached gets this reason."""
+        self.advance(max(self.reached_ns, self._context.imu.newest_ns))
         for event in self.events[self.applied :]:
             self._settle(event, reason)
         self._innovations += self.innovations()
@@ -149,7 +149,6 @@ class History:
 
     def _rewind(self, at: int) -> None:
         if at < self.applied:
-            self._late_fixes = True
             while len(self._checkpoints) > 1 and self._checkpoints[-1][0] > at:
                 self._checkpoints.pop()
             self.applied, estimator = self._checkpoints[-1]

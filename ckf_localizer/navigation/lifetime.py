@@ -92,6 +92,7 @@ class Lifetime:
         if event and self.history:
             event.stamp_ns = max(self.output_ns, self.history.reached_ns)
             self.history.insert(event)
+            self.history.advance(event.stamp_ns)
             self._jumped()
         elif event:
             self._pose = event

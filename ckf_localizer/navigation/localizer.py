@@ -181,8 +181,9 @@ class Localizer:
         if history is None:
             counts[refusal or "no_position_yet"] += 1
             return None
+        until_ns = history.horizon.at(stamp_ns)
         if history.applied < len(history.events):
-            history.advance(stamp_ns)
+            history.advance(until_ns)
         counts[refusal or (FUSED if history.estimator.uses_imu else "set_aside")] += 1
         return life.estimate(history, stamp_ns)
 

@@ -8,7 +8,15 @@ from field_runs import SECOND_NS, run, scene
 
 from ckf_localizer import Localizer, Settings
 from ckf_localizer.navigation.frames.local_odometry import LocalOdometry
-from ckf_localizer.recordings.simulator import Gnss, Odometry, Scenario, Wheel, motions
+from ckf_localizer.recordings.simulator import (
+    Barometer,
+    Compass,
+    Gnss,
+    Odometry,
+    Scenario,
+    Wheel,
+    motions,
+)
 
 # It starts facing east, so that with this datum the truth lies in its map.
 NONE = {"topics_fix": "none", "datum": Scenario.origin, "projection": "local"}
@@ -97,3 +105,16 @@ def test_odom_runs_under_a_roof_and_does_not_jump_at_the_first_fix(imu):
     assert np.diff(stamps_ns).max() < 0.2e9 and localizer.local_estimate is None
     error_m = np.array(places_m) - leaving.truth(stamps_ns).position_enu_m[:, :2]
     assert np.abs(np.diff(error_m, axis=0)).max() < 0.1 and np.abs(error_m).max() < 12
+
+
+@pytest.mark.parametrize("turn_scale", [None, 0.0], ids=["absent", "zero"])
+def test_wheels_without_a_yaw_rate_are_named(turn_scale):
+    result = run(replace(LAP, imu=None, wheel=Wheel(turn_scale=turn_scale)), **NONE)
+    assert result.warnings == ["no_yaw_rate"]
+
+
+@pytest.mark.parametrize("imu", [LAP.imu, None], ids=["imu", "no imu"])
+def test_stamps_may_begin_at_zero(imu):
+    aids = {"wheel": WHEEL, "odometry": Odometry(), "compass": Compass(), "barometer": Barometer()}
+    result = run(replace(LAP, duration_s=15, start_ns=10**6, imu=imu, **aids), **NONE)
+    assert result.worst_m() < 2 and result.warnings == []

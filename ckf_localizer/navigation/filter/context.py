@@ -19,6 +19,7 @@ from .core import MOST_VALUES, ImuBuffer
 from .layout import Layout
 from .vehicles import VEHICLES
 
+NEVER_NS = -(2**62)  # stamps may begin at zero
 R = TypeVar("R", bound="Rewindable")
 Note = tuple[str, str, str, tuple[object, ...]]  # action, code, sensor, values
 

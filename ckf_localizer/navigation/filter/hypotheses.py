@@ -7,7 +7,7 @@ import math
 from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
 from .bank import Bank
-from .context import Rewindable
+from .context import NEVER_NS, Rewindable
 from .core import POSITION, SKEW, TURN_RATE, VELOCITY, YAW, Filter, Move
 from .course import Course
 from .models import Models
@@ -36,7 +36,7 @@ class Hypotheses(Rewindable):
         self.fixed_until_ns = 0  # after this, the fixes count as absent
         self.posed_until_ns = 0  # likewise, the poses in the map
         self.has_two_poses = False
-        self.speed_ns = 0  # when a sensor of speed was last fused
+        self.speed_ns = NEVER_NS  # when a sensor of speed was last fused
         self.yaw_is_vouched = False  # a compass that is known to be calibrated chose the leader
         self.fixed_by = ""  # the receiver whose fix was fused last
         # The last fix, fused or not: its stamp, or 0 among multipath; x + y·j; and its sigma.
@@ -97,6 +97,8 @@ class Hypotheses(Rewindable):
 
     def note_fix(self, receiver: str, stamp_ns: int, period_s: float) -> None:
         """Of a fused one. The wait allows for the latency of the fixes, which is not known here."""
+        if self.driven and not self.fixed_until_ns:
+            self.models.open_skew(self.driven)
         self.fixed_until_ns = max(self.fixed_until_ns, stamp_ns + _wait_ns(period_s))
         self.fixed_by = receiver
 

@@ -63,10 +63,13 @@ class Models:
         self.tune(member)
         return Bank([member], aligned=True)
 
-    def driven(self, source: Filter, start: Levelling, first_yaw_rad: float, skew_s: float) -> Bank:
+    def driven(
+        self, source: Filter, start: Levelling, first_yaw_rad: float, skew_s: float | None
+    ) -> Bank:
         """The chosen model at every yaw, begun where the kinematic filter `source` is.
 
-        It inherits what that knows of the position and of the sensors' errors.
+        It inherits what that knows of the position and of the sensors' errors. The skew is
+        None while there are no fixes, whose clock it is beside.
         """
         context = self.context
         inherited = [state for state in source.states if not core.TURN_RATE <= state < POSITION]
@@ -77,9 +80,11 @@ class Models:
             sigmas[state] = math.hypot(1.5 * source.sigma(state), start.lag_mps)
         means = {state: source.mean(state) for state in source.states if state != core.TURN_RATE}
         antenna_m = [means[POSITION + k] for k in range(3)]
-        stamp_ns = source.stamp_ns + round(skew_s * 1e9)  # it is as late as the fixes
-        means[core.SKEW] = skew_s
+        means[core.SKEW] = skew_s or 0.0
+        stamp_ns = source.stamp_ns + round(means[core.SKEW] * 1e9)  # it is as late as the fixes
         sigmas[core.SKEW] = GIVEN_SKEW_SIGMA_S if skew_s else SKEW.usual_sigma
+        if skew_s is None:
+            sigmas[core.SKEW] = SKEW_WALK
         motion = Motion.STRAPDOWN if context.settings.model == "inertial" else Motion.DRIVEN_TURN
         members = []
         for k in range(MAX_YAWS):
@@ -104,7 +109,12 @@ class Models:
             self.tune(member)
             member.predict(source.stamp_ns)
             members.append(member)
-        return Bank(members, False, GYRO_SCALES if skew_s else (SKEW, *GYRO_SCALES))
+        return Bank(members, False, (SKEW, *GYRO_SCALES) if skew_s == 0 else GYRO_SCALES)
+
+    def open_skew(self, bank: Bank) -> None:
+        """For a filter that began before the first fix."""
+        bank.change(noises=[{core.SKEW: SKEW.usual_sigma}])
+        bank.priors = (SKEW, *bank.priors)
 
     def tend(self, bank: Bank) -> None:
         """After a fix: let the evidence so far shape the bank."""

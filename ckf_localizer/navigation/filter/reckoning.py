@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ..frames.rotations import Numbers, wrap
 from .bank import Bank
-from .context import Context, Rewindable
+from .context import NEVER_NS, Context, Rewindable
 from .core import VELOCITY, Model, Move, Quantity
 from .course import UNKNOWN_YAW_VARIANCE, Course
 from .layout import State
@@ -35,7 +35,7 @@ class Reckoning(Rewindable):
     def __init__(self, context: Context) -> None:
         self.context, self.first = context, context.layout.first(RECKONING, "turn")
         self.source, self.error = "", TurnError(math.inf, math.inf)
-        self.turned_ns = self.used_ns = 0
+        self.turned_ns = self.used_ns = NEVER_NS
         self.yaw_rad = self.rate_radps = 0.0
         self.owed_rad2 = 0.0  # variance that the state has not been given yet
 

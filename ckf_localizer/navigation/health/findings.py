@@ -5,6 +5,8 @@ Here are the findings that concern any sensor or none. A kind of sensor adds its
 
 from __future__ import annotations
 
+import re
+
 from .ledger import Finding
 
 # fmt: off
@@ -92,4 +94,10 @@ def finding(code: str, sensor: str, stamp_ns: int, *values: object) -> Finding:
     text = message.format(*values, sensor="IMU" if sensor == "imu" else sensor)
     if _USUAL_SENSOR.get(code, sensor) != sensor:
         text = f"{sensor}: {text}"
-    return Finding(code.partition("/")[0], level, text, remedy.format(*values), sensor, stamp_ns)
+    remedy = re.sub(r"\[[-+\de., ]*[.e][-+\de., ]*\]", _as_yaml_floats, remedy.format(*values))
+    return Finding(code.partition("/")[0], level, text, remedy, sensor, stamp_ns)
+
+
+def _as_yaml_floats(found: re.Match[str]) -> str:
+    """ROS refuses a list that mixes 1 with 0.5, and YAML takes 8e-06 for text."""
+    return re.sub(r"(?<=[\[ ])(-?\d+)(?=[e,\]])", r"\1.0", found[0])

@@ -30,7 +30,7 @@ SHARED_S = 0.5  # poses closer together than this share their errors
 LAG_S = 0.02
 CONFIRMING_NS = 500_000_000  # a jump that lasts this long is a relocalisation
 SCATTER_GAIN, STILL_MPS = 0.1, 0.15
-FIRST_SPEED_SIGMA_MPS = 10.0
+FIRST_SPEED_SIGMA_MPS, CLIMB_MPS, FLYING_CLIMB_MPS = 10.0, 0.3, 3.0
 
 declare("gave_way/map", "info", "The map is now that of the {sensor} messages.", "")
 
@@ -154,6 +154,8 @@ class Localization(Sensor):
         if math.isfinite(event.yaw_sigma_rad):
             self._fuse_yaw(hypotheses, event, shared * event.yaw_sigma_rad, has_fixes)
         for bank in banks:
+            if len(event.position_m) == 2 and not has_fixes:
+                self._hold_level(bank)
             hypotheses.models.tend(bank)
         hypotheses.note_pose(stamp_ns, self.gate.period_s)
         return FUSED
@@ -167,6 +169,13 @@ class Localization(Sensor):
             for bank in hypotheses.active:
                 bank.change(noises=noises)
         hypotheses.has_two_poses = True
+
+    def _hold_level(self, bank: Bank) -> None:
+        """In a flat map, nothing else may keep the vertical from running away."""
+        if not self.context.layout.height_offsets(bank.members[0]):
+            sigma_mps = FLYING_CLIMB_MPS if self.context.vehicle.flies else CLIMB_MPS
+            self.soften(bank, states_model(VELOCITY + 2), (0.0,), (sigma_mps,))
+            bank.fuse(weight=0.0)
 
     def _pass_over(self, hypotheses: Hypotheses, event: MapPoseEvent) -> str:
         """The same pose again says nothing new, and is wrong if the vehicle has gone on."""

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from ..filter.bank import Bank
-from ..filter.context import Context, Rewindable
+from ..filter.context import NEVER_NS, Context, Rewindable
 from ..filter.core import MOST_VALUES, Filter, Model
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
@@ -88,7 +88,7 @@ class Sensor(Rewindable):
         self.name, self.context, self.gate = name, context, Gate(context)
         self.dropped_until_ns = 0
         self._unusable_since_ns: int | None = None
-        self._admitted_ns = 0
+        self._admitted_ns = NEVER_NS
 
     @staticmethod
     def convert(message: Any) -> Reading:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from ..filter.bank import Bank, states_model
-from ..filter.context import Rewindable
+from ..filter.context import NEVER_NS, Rewindable
 from ..filter.core import GYRO_BIAS, Filter, Move
 from ..filter.layout import State
 from ..frames import rotations
@@ -30,7 +30,7 @@ class Turns(Rewindable):
         self.context, self.delay = sensor.context, sensor.state("delay")
         self.error, self.drift = sensor.state("yaw_error"), sensor.state("yaw_drift")
         self.attitude: Quaternion | None = None  # ours, carried on by its turns since the link
-        self.stamp_ns = self.fused_ns = self.spans = 0
+        self.stamp_ns, self.fused_ns, self.spans = NEVER_NS, 0, 0
         self.slip_rad = self.span_s = 0.0  # its turns less the gyro's, in this span
         self.before: tuple[float, float, float] | None = None  # the last slip, and its two rates
         self.walk = 0.0  # rad/√s, as seen

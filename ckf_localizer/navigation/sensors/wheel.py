@@ -19,6 +19,7 @@ from ..filter.layout import State
 from ..filter.reckoning import TurnError
 from ..frames import rotations
 from ..frames.rotations import Numbers, Triple
+from ..health.findings import declare
 from ..health.ledger import FUSED
 from ..settings.declaration import setting
 from .constraints import VEHICLE
@@ -36,7 +37,15 @@ from .speed import (
 
 DEAD_BAND_MPS = 0.5  # at most
 WHEEL_TURN = TurnError(walk=0.005, share=0.1)  # wheels slip in a turn
+ABSENT_M, STRAIGHT_M = 2.0, 250.0
 FAR_M, FAR_SIGMAS = 10.0, 8.0  # further than multipath carries a track
+
+# fmt: off
+declare(
+    "no_yaw_rate", "warning",
+    "The {sensor} messages have shown no turn in {0:.0f} m, and there is no IMU: nothing may be "
+    "measuring the direction of travel.", "Fill twist.angular.z in the driver, or add an IMU.")
+# fmt: on
 
 
 @dataclass(slots=True)
@@ -87,6 +96,7 @@ class Wheel(SpeedSensor):
     has_steered = False  # a driver without a yaw rate sends zeros
     has_turned = False  # until then, zeros prove nothing
     least_mps = math.inf
+    straight_m, steered_ns = 0.0, 0  # the way before any turn was measured; and its last step
     stop: tuple[int, Numbers] | None = None  # when and where they began to read zero
 
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
@@ -131,6 +141,8 @@ class Wheel(SpeedSensor):
         sigma_mps = math.hypot(event.sigma_mps, slip_mps, dead_mps)
         if event.yaw_rate_radps is not None and not self.dropped_until_ns:
             hypotheses.reckoning.turn(self.name, stamp_ns, event.yaw_rate_radps, WHEEL_TURN)
+        if hypotheses.is_adrift and hypotheses.active[0] is hypotheses.kinematic:
+            self._miss_turns(hypotheses, event)
         if hypotheses.is_reckoning(stamp_ns):
             return self._reckon(
                 hypotheses, event, doubt * math.hypot(sigma_mps, lag_mps), is_moving
@@ -165,6 +177,18 @@ class Wheel(SpeedSensor):
         return self.conclude(
             hypotheses, event, verdict, [bank], is_telling=is_moving, is_stuck=False
         )
+
+    def _miss_turns(self, hypotheses: Hypotheses, event: WheelEvent) -> None:
+        """With no IMU and no map, a yaw rate that is absent or always zero is worth a finding."""
+        before_m, step_s = self.straight_m, (event.stamp_ns - self.steered_ns) * 1e-9
+        self.straight_m += abs(event.forward_mps) * min(step_s, 1.0)
+        self.steered_ns, is_absent = event.stamp_ns, not hypotheses.is_reckoning(event.stamp_ns)
+        if hypotheses.reckoning.rate_radps:
+            self.straight_m = -math.inf
+            if before_m > 0:
+                self.context.clear("no_yaw_rate", self.name)
+        elif before_m <= (ABSENT_M if is_absent else STRAIGHT_M) < self.straight_m:
+            self.context.report("no_yaw_rate", self.name, self.straight_m)
 
     def _has_travelled(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
         """While they read zero. Each single zero may pass where the speed is unsure."""

@@ -1,1 +1,4 @@
-"""Judging stamps and clocks: `timekeeper` compares the streams that `stamps` follows."""
+"""Judging stamps and clocks: `timekeeper` compares the streams that `stamps` follows.
+
+`horizon` says how far the filter may run, given the messages that are on their way.
+"""

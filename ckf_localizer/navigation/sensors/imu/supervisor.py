@@ -242,7 +242,8 @@ class ImuSupervisor(Rewindable):
     ) -> Bank | None:
         source = hypotheses.kinematic.members[0]
         start = level(self.context, source, hypotheses.fix_period_s, mend, delay_s)
-        return start and hypotheses.models.driven(source, start, first_yaw_rad, -delay_s)
+        skew_s = -delay_s if hypotheses.fixed_until_ns else None
+        return start and hypotheses.models.driven(source, start, first_yaw_rad, skew_s)
 
 
 def constrain_yaw_bias(bank: Bank) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from ...filter.bank import Bank
-from ...filter.context import Context
+from ...filter.context import NEVER_NS, Context
 from ...filter.core import YAW
 from ...filter.hypotheses import Hypotheses
 from ...filter.layout import State
@@ -108,7 +108,8 @@ class Magnetometer(Sensor):
         self.has_told_declination = self.has_told_iron = self.is_named = False
         self.odds, self.was_learned = 0.0, False  # of the yaw that it has given
         self.linked_turns: int | None = None  # the iron's, when the yaws were linked
-        self.last_ns = self.used_ns = self.bad_since_ns = self.bad_ns = 0
+        self.last_ns = self.used_ns = NEVER_NS
+        self.bad_since_ns = self.bad_ns = 0
         self.turned_rad = self.way_m = 0.0  # since it was last used
         self.used_field = (0.0, 0.0)
 
