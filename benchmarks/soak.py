@@ -2,8 +2,9 @@
 
     soak.py [--hours 24] [--model coordinated_turn]
 
-Every hour is the same drive with fresh noise: town laps, then twelve minutes parked. Fixes come
-0.1 s late, are missing for 20 s in every five minutes, and have a 30 m spike every 37 s.
+Every hour is the same drive with fresh noise: town laps, then twelve minutes parked. The car has
+every sensor. Fixes have a town's errors, come 0.1 s late,
+are missing for 20 s in every five minutes, and have a 30 m spike every 37 s.
 """
 
 from __future__ import annotations
@@ -18,7 +19,17 @@ import numpy as np
 import psutil
 
 from ckf_localizer import Estimate, Fix, Localizer, Settings
-from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
+from ckf_localizer.recordings.simulator import (
+    Barometer,
+    Compass,
+    Imu,
+    Odometry,
+    Scenario,
+    TownGnss,
+    Velocity,
+    Wheel,
+    motions,
+)
 
 HOUR_S, LAPS = 3600, 30
 OUTAGE_EVERY_S, OUTAGE_S, SPIKE_EVERY_S = 300, 20, 37
@@ -31,7 +42,9 @@ def day(hours: int) -> Scenario:
     outages_s = [(t_s, t_s + OUTAGE_S) for t_s in range(150, hours * HOUR_S, OUTAGE_EVERY_S)]
     return Scenario(
         motions.Route([motions.Leg(5)], [*driving, parked]), hours * HOUR_S,
-        imu=Imu(rate_hz=200), gnss=Gnss(rate_hz=10, latency_s=0.1, outages_s=outages_s),
+        imu=Imu(rate_hz=200), gnss=TownGnss(rate_hz=10, latency_s=0.1, outages_s=outages_s),
+        velocity=Velocity(latency_s=0.1, outages_s=outages_s), wheel=Wheel(rate_hz=10),
+        barometer=Barometer(), compass=Compass(), odometry=Odometry(),
     )  # fmt: skip
 
 

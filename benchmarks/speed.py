@@ -11,7 +11,17 @@ from filter_steps import best_steps, yardstick_step
 from workbench import replay_ratio
 
 from ckf_localizer import ImuSample, Localizer, Settings
-from ckf_localizer.recordings.simulator import Gnss, Imu, Scenario, motions
+from ckf_localizer.recordings.simulator import (
+    Barometer,
+    Compass,
+    Gnss,
+    Imu,
+    Odometry,
+    Scenario,
+    Velocity,
+    Wheel,
+    motions,
+)
 
 MODELS = {"turn_sample": "coordinated_turn", "inertial_sample": "inertial"}
 DRIVE = Scenario(motions.town_drive(), 120, imu=Imu(rate_hz=200), gnss=Gnss(rate_hz=10))
@@ -50,9 +60,14 @@ def slowest_calls_s(stream: list, settings: Settings) -> dict[str, float]:
     return {status: times_s[before == status].max() for status in ("aligning", "ok")}
 
 
-def delayed(latency_s: float, duration_s: float) -> list:
-    gnss = replace(DRIVE.gnss, latency_s=latency_s)
-    return list(replace(DRIVE, duration_s=duration_s, gnss=gnss))
+def delayed(latency_s: float, duration_s: float = DRIVE.duration_s, is_full: bool = False) -> list:
+    drive = replace(DRIVE, duration_s=duration_s, gnss=replace(DRIVE.gnss, latency_s=latency_s))
+    if is_full:
+        drive = replace(
+            drive, velocity=Velocity(rate_hz=10, latency_s=latency_s), wheel=Wheel(rate_hz=10),
+            barometer=Barometer(), compass=Compass(), odometry=Odometry(),
+        )  # fmt: skip
+    return list(drive)
 
 
 def main() -> None:
@@ -60,22 +75,24 @@ def main() -> None:
     step_s = steps_s.pop("yardstick_step")
     print(f"One TurboSRCKF step takes {step_s * 1e6:.1f} µs. In such steps:")
     ratios = {name: each_s / step_s for name, each_s in steps_s.items()}
-    prompt, usual = delayed(0.0, DRIVE.duration_s), delayed(0.1, DRIVE.duration_s)
+    prompt, late, full = delayed(0.0), delayed(0.1), delayed(0.1, is_full=True)
+    lates, fulls = [], []
     for name, model in MODELS.items():
-        settings, car = Settings(model=model), Settings(model=model, vehicle="car")
-        ratios[name] = sample_ratio(prompt, settings)
+        car = Settings(model=model, vehicle="car")
+        ratios[name] = sample_ratio(prompt, Settings(model=model))
+        lates.append(sample_ratio(late, car))
+        fulls.append(sample_ratio(full, car))
         print(
-            f"{model}, for each IMU sample: {ratios[name]:.2f}; "
-            f"{sample_ratio(prompt, car):.2f} as a car; "
-            f"{sample_ratio(usual, settings):.2f} with fixes 0.1 s late"
+            f"{model}, for each IMU sample: {ratios[name]:.2f}; as a car with fixes 0.1 s late "
+            f"{lates[-1]:.2f}; and with every sensor {fulls[-1]:.2f}"
         )
-        for latency_s in (0.0, 1.0):
-            calls_s = slowest_calls_s(delayed(latency_s, 40), settings)
-            start, later = (f"{t_s / step_s:.0f} ({t_s * 1e3:.1f} ms)" for t_s in calls_s.values())
-            print(
-                f"  slowest call with fixes {latency_s:.0f} s late: "
-                f"{start} with all yaw hypotheses, {later} once aligned"
-            )
+        calls_s = slowest_calls_s(delayed(1.0, 40, is_full=True), car)
+        start, later = (f"{t_s / step_s:.0f} ({t_s * 1e3:.1f} ms)" for t_s in calls_s.values())
+        print(
+            f"  slowest call with every sensor and fixes 1 s late: {start} with all yaw "
+            f"hypotheses, {later} once aligned"
+        )
+    ratios |= {"late_sample": max(lates), "full_sample": max(fulls)}
     print(f"replay to CSV over deserialising the bag: {replay_ratio():.2f}")
     print(" ".join(f"{name}={ratio:.3f}" for name, ratio in ratios.items()))
 

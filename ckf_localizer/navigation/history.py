@@ -14,7 +14,7 @@ from .health.ledger import Innovation
 from .sensors.events import Event
 from .sensors.gnss.fix import FixEvent
 from .sensors.initial_pose import PoseEvent
-from .timing.horizon import Horizon
+from .timing.horizon import FOREVER_NS, Horizon
 
 CHECKPOINT_NS = 500_000_000
 MAX_RATE_HZ = 1000  # of each sensor but the IMU
@@ -34,6 +34,7 @@ class History:
         self.estimator = Estimator(context, first)
         self.events: list[Event] = []
         self.applied = 0
+        self.next_ns = 0  # no event before it waits
         self.reached_ns = first.stamp_ns  # the newest event that was ever applied
         settings = context.settings
         delay_s = max(setup.values["delay"] for setup in context.setups.values())
@@ -98,6 +99,7 @@ class History:
             at -= 1
         self._rewind(at)
         events.insert(at, event)
+        self.next_ns = events[self.applied].stamp_ns
         return ""
 
     def rewind_to(self, stamp_ns: int) -> None:
@@ -114,6 +116,7 @@ class History:
             if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS:
                 checkpoints.append((self.applied, self.estimator.copy()))
                 self._forget(event.stamp_ns - self._history_ns)
+        self.next_ns = events[self.applied].stamp_ns if self.applied < len(events) else FOREVER_NS
 
     def close(self, reason: str) -> None:
         """What the IMU has not reached gets this reason."""
@@ -152,7 +155,7 @@ class History:
             while len(self._checkpoints) > 1 and self._checkpoints[-1][0] > at:
                 self._checkpoints.pop()
             self.applied, estimator = self._checkpoints[-1]
-            self.estimator = estimator.copy()
+            self.estimator, self.next_ns = estimator.copy(), 0
             for key, stamp_ns in self._announced_ns.items():
                 if stamp_ns >= estimator.stamp_ns:
                     self._undone_ns[key] = stamp_ns

@@ -158,39 +158,40 @@ class Localizer:
         return self._life.smoothed()
 
     def _take_imu(self, sample: ImuSample, arrival_ns: int) -> Estimate | None:
-        name, life, imus = sample.sensor_name or "imu", self._life, self._imus
+        name, life = sample.sensor_name or "imu", self._life
         if name != self._mountings.imu:
-            self._taker(sample)
+            self._stand_by(self._taker(sample).name, sample, arrival_ns)
+            return None
         stamp_ns = self._stamp(name, sample, sample.frame_id, arrival_ns)
         if not stamp_ns:
             return None
         counts, last_ns = self.ledger.counts[name], life.imu_ns
-        if name != self._mountings.imu:
-            counts[self._stand_by(name, sample, stamp_ns)] += 1
-            return None
         if stamp_ns <= last_ns:
             counts["out_of_order"] += 1
             return None
         life.imu_ns, history = stamp_ns, life.history
         if history and history.estimator.stamp_ns > last_ns:
             history.rewind_to(last_ns)  # it had gone on without the IMU
-        refusal = imus.intake.take(sample, stamp_ns)
+        refusal = self._imus.intake.take(sample, stamp_ns)
         if stamp_ns - self._tick_ns >= TICK_NS:
             self._beat(sample, stamp_ns)
             history = life.history
         if history is None:
             counts[refusal or "no_position_yet"] += 1
             return None
-        until_ns = history.horizon.at(stamp_ns)
-        if history.applied < len(history.events):
+        if (until_ns := history.horizon.at(stamp_ns)) >= history.next_ns:
             history.advance(until_ns)
         counts[refusal or (FUSED if history.estimator.uses_imu else "set_aside")] += 1
         return life.estimate(history, stamp_ns)
 
-    def _stand_by(self, name: str, sample: ImuSample, stamp_ns: int) -> str:
+    def _stand_by(self, name: str, sample: ImuSample, arrival_ns: int) -> None:
         life, imus = self._life, self._imus
-        if refusal := imus.keep(name, sample, stamp_ns):
-            return refusal
+        if not (stamp_ns := self._stamp(name, sample, sample.frame_id, arrival_ns)):
+            return
+        refusal = imus.keep(name, sample, stamp_ns)
+        self.ledger.count(name, refusal or STANDBY)
+        if refusal:
+            return
         is_faulty = bool(life.history and life.history.estimator.rejects_imu)
         if takeover := imus.takeover(name, stamp_ns, is_faulty):
             self._clock.follow_imu(name)
@@ -198,7 +199,6 @@ class Localizer:
             if life.history:
                 takeover.stamp_ns = max(takeover.stamp_ns, life.history.start_ns)
                 life.history.insert(takeover)
-        return STANDBY
 
     def _beat(self, sample: ImuSample, stamp_ns: int) -> None:
         imu = self._mountings.imu

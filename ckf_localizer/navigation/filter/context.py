@@ -97,5 +97,7 @@ class Rewindable:
 
     def copy(self: R) -> R:
         other = object.__new__(type(self))
-        other.__dict__ = self.__dict__.copy()
+        # Once `__dict__` has been read, Python finds fields quickly only in a plain dictionary.
+        self.__dict__ = fields = dict(self.__dict__)
+        other.__dict__ = fields.copy()
         return other

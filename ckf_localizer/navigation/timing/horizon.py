@@ -11,7 +11,7 @@ from dataclasses import dataclass
 LONGEST_WAIT_NS, LONGEST_PERIOD_NS = 1_300_000_000, 2 * 10**9
 STEADY = 3  # late messages in a row
 CATCH_UP, LEAST_STRIDE_NS = 3, 20_000_000  # so that no one call does much
-FOREVER_NS = 2**63
+FOREVER_NS = 2**62
 
 
 @dataclass(slots=True)
@@ -45,6 +45,9 @@ class Horizon:
 
     def at(self, now_ns: int) -> int:
         """The stamp up to which events are taken, once the IMU has reached `now_ns`."""
+        if self._reached_ns == self._now_ns and self._due_ns == FOREVER_NS:  # the usual case
+            self._reached_ns = self._now_ns = now_ns
+            return now_ns
         stride_ns, self._now_ns = CATCH_UP * (now_ns - self._now_ns), now_ns
         if now_ns > self._overdue_ns:
             self._plan()

@@ -45,6 +45,7 @@ cdef struct Belief:
     double push_square  # recent mean square of its horizontal part, less the vibration
     double jitter, vibration  # of the force between steps, and the part that is noise; both /Hz
     Noise noise
+    double unwandered_s  # for how long the slow random walks have been given no noise
     double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s
     Vec gyro_factor

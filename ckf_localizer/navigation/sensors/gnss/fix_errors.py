@@ -9,6 +9,7 @@ as the antenna moves past what reflects, so its τ is short on the move and long
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from operator import truediv
 
 from ...filter.context import Rewindable
@@ -26,6 +27,7 @@ RESIZED, RESTATED = 1.15, 2.0
 STRAYED, LEAST_STRAY_M = 4.5, 0.15  # in sigmas; and the least sigma that counts
 PULL_TIME_S = 20.0  # a stray is taken to have grown over this time
 LEAN_TIME_S, MOST_WANDER = 2.0, 3.0
+ALIKE = 0.97  # a smaller change of a noise is not passed on to the filters
 OURS = 0.35  # one sigma of how much of the estimated multipath is really our own error
 
 
@@ -40,7 +42,7 @@ class FixErrors(Rewindable):
         self._wander = 1.0  # how much more the track and the fixes part than the drift explains
         self._lean = 0j  # fading sum of the innovations, in sigmas
         self._drift_m = 0.0  # the sigma that the state d has come to
-        self._walks: Numbers = ()
+        self._walks: Numbers = (-1.0,) * 5
 
     def copy(self) -> FixErrors:
         other = super().copy()
@@ -80,7 +82,7 @@ class FixErrors(Rewindable):
             noise = root
             if lever_sigma_m and len(self.axes) == 2:
                 noise = tuple(math.hypot(root[k], root[k + 2], lever_sigma_m) for k in self.axes)
-            model = Model(Quantity.POSITION_MAP, self.axes, lever_m=lever_m, offsets=offsets)
+            model = _model(self.axes, lever_m, offsets)
             distances.append(bank.test(model, part.values_m, noise))
         return distances
 
@@ -182,7 +184,11 @@ class FixErrors(Rewindable):
         drift_walk = sizes.drift_m * math.sqrt(2 * decay)
         multipath_walk = sizes.multipath_m * math.sqrt(2 * fading)
         fading = 0.0 if solution.offset else fading  # m holds an offset for as long as it lasts
-        if (walks := (own_walk, drift_walk, decay, multipath_walk, fading)) == self._walks:
+        walks = own_walk, drift_walk, decay, multipath_walk, fading
+        for new, old in zip(walks, self._walks, strict=True):
+            if not ALIKE * new <= old <= new / ALIKE:
+                break
+        else:
             return
         self._walks = walks
         for bank in hypotheses.banks:
@@ -209,6 +215,11 @@ class FixErrors(Rewindable):
             for member in bank.members:
                 (member.change if is_new else member.revise)(**change)
         self._drift_m = new_m
+
+
+@lru_cache(16)
+def _model(axes: range, lever_m: Numbers, offsets: tuple[int, ...]) -> Model:
+    return Model(Quantity.POSITION_MAP, axes, lever_m=lever_m, offsets=offsets)
 
 
 def _time_s(hypotheses: Hypotheses, stamp_ns: int) -> float:

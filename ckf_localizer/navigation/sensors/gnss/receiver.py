@@ -22,6 +22,7 @@ from .repeats import NAMED_AFTER, Repeats
 UNDERSTATED = 4.0  # white variance over the stated one
 TWO_SOURCES = 0.15  # share of fixes that go back to one offset
 HARMLESS_M = 0.1  # a smaller white error is not worth a finding
+HEIGHT_PERIOD_NS = 280_000_000
 CALM, CALM_NS = 0.2, 10 * 10**9
 
 # fmt: off
@@ -91,7 +92,8 @@ class Receiver(Sensor):
         if self.context.keep_innovations:
             event.innovation = self._innovation(event, outcome)
         if event.height:
-            self.height.fuse(hypotheses, event, event.height)
+            if not self._may_skip_height(hypotheses, event):
+                self.height.fuse(hypotheses, event, event.height)
         else:  # nothing else keeps the vertical from running away
             for bank in hypotheses.active:
                 bank.test(states_model(VELOCITY + 2), (0.0,), (3.0,))
@@ -118,6 +120,15 @@ class Receiver(Sensor):
             )
             hypotheses.fix_delay_s = max(self.delay.told_s, 0.0)
         return outcome
+
+    def _may_skip_height(self, hypotheses: Hypotheses, fix: FixEvent) -> bool:
+        """Heights a moment apart share their error, and the IMU bridges the time between."""
+        return (
+            fix.stamp_ns - self.height.stamp_ns < HEIGHT_PERIOD_NS
+            and hypotheses.active[0].aligned
+            and hypotheses.active[0] is hypotheses.driven
+            and self.height.errors.sizes.solutions[0].status == fix.status
+        )
 
     def _innovation(self, fix: FixEvent, outcome: str) -> Innovation:
         plane = self.plane
