@@ -88,9 +88,6 @@ class Mountings:
         self.imu, self.offered = name, None
         self._resolve()
 
-    def offer(self, imu_rotation: Quaternion) -> None:
-        self.offered = imu_rotation
-
     def adopt_offered(self) -> Quaternion:
         """Returns the turn from the old base axes to the new. A new transform overrules it."""
         assert self.offered

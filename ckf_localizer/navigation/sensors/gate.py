@@ -40,8 +40,7 @@ class Gate(Rewindable):
     def is_gap(self, stamp_ns: int) -> bool:
         return (stamp_ns - self.last_ns) * 1e-9 > 2.0 + 3 * self.period_s
 
-    def judge(self, agrees: bool, stamp_ns: int, weight: float = 1.0) -> Verdict:
-        """`weight`, below 1, shortens the patience where giving way would cost little."""
+    def judge(self, agrees: bool, stamp_ns: int) -> Verdict:
         step_s = (stamp_ns - self.last_ns) * 1e-9
         if self.is_gap(stamp_ns):
             self.start_afresh(stamp_ns)
@@ -54,7 +53,7 @@ class Gate(Rewindable):
         self.last_refused_ns = stamp_ns
         self.refused_since_ns = self.refused_since_ns or stamp_ns
         earned_ns = max(self.refused_since_ns - self.agreed_since_ns, LEAST_PATIENCE_NS)
-        patience_ns = min(earned_ns, weight * self.context.settings.gate_patience * 1e9)
+        patience_ns = min(earned_ns, self.context.settings.gate_patience * 1e9)
         overdue = stamp_ns - self.refused_since_ns >= patience_ns
         return Verdict.OVERDUE if overdue else Verdict.REFUSE
 

@@ -171,8 +171,11 @@ class OwnMotion(SpeedSensor):
         if verdict is not Verdict.PASS:
             self.trial_s = 0.0
             return False
-        is_near = bank.aligned and math.hypot(*bank.members[0].residual) < speed_mps / 3
-        self.trial_s += self.gate.period_s * (is_near or not is_guessed)
+        if is_guessed:
+            is_near = bank.aligned and math.hypot(*bank.members[0].residual) < speed_mps / 3
+        else:
+            is_near = min(math.hypot(*each.residual) for each in bank.members) < speed_mps / 2
+        self.trial_s += self.gate.period_s * is_near
         return not (hypotheses.is_adrift if is_guessed else hypotheses.lacks_fixes(event.stamp_ns))
 
     def _test(self, bank: Bank, motion: Motion, sigma_mps: float) -> float:

@@ -15,7 +15,7 @@ from ...health.findings import declare
 GRAVITY_MPS2 = 9.80665
 GRAVITY_WINDOW_NS = 3 * 10**9
 MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more than any curve gives
-LIFT_GAIN, FLOWN_MPS = 0.05, 2.0
+LIFT_GAIN, FLOWN_MPS, PROVEN_BEATS = 0.05, 2.0, 200
 FIRST_VERDICT_NS, LONGEST_APPEAL_NS = 10**9, 30 * 10**9
 
 GLANCE_NS, GLANCE_MEMORY, LEAST_GLANCES, LEAST_COHERENCE = 2 * 10**9, 60, 10, 0.75
@@ -55,6 +55,10 @@ declare(
     "one given. The IMU is set aside until the motion has shown its mounting.",
     "Drive on, with a start, a stop and a turn; or publish its static transform.")
 declare(
+    "imu_mounting/tipped", "error",
+    "Gravity now reads along {0} of the base frame, though the IMU's mounting was right until "
+    "here: the vehicle has tipped over, or the IMU has come loose. The IMU is set aside.", "")
+declare(
     "imu_turned/wheeled", "warning",
     "The motion shows the IMU turned from the mounting given, so attitude is found anew.", "")
 # fmt: on
@@ -71,12 +75,14 @@ class GravityCheck(Rewindable):
         self.code, self.named_ns = "", 0  # what has been reported, and when
         self.lift = 1.0  # fading mean of the upward share of the specific force
         self.has_flown = False
+        self.upright_beats = 0
         self.seen, self.seen_ns = "", 0  # what the samples show, and since when
 
     def feel(self, driven: Filter) -> None:
         """At each beat. Base axes turn, so only the mean in map axes says where up is."""
         x, y, z = driven.force_map
         self.lift += LIFT_GAIN * (z / max(math.hypot(x, y, z), 1e-9) - self.lift)
+        self.upright_beats += self.lift > 0.9
         self.has_flown |= (
             self.context.vehicle.flies and driven.speed[0] > FLOWN_MPS + 3 * driven.speed[1]
         )
@@ -97,6 +103,8 @@ class GravityCheck(Rewindable):
                 self.context.clear(self.code, "imu")
             if code == "imu_mounting" and self.context.vehicle.wheeled:
                 self.context.report("imu_mounting/wheeled", "imu", *values)
+            elif code == "imu_mounting" and self.upright_beats > PROVEN_BEATS:
+                self.context.report("imu_mounting/tipped", "imu", *values)
             elif code == "imu_no_gravity" and (
                 not has_orientation or self.context.imu_settings["gravity_removed"]
             ):

@@ -170,7 +170,7 @@ class MountingLearner(Rewindable):
         if is_level and yaw_rad > 2.5 and not (is_far and has_turned and feels_speed):
             return
         if sigma_rad < SQUARE_SIGMA_RAD and (rotation := self._tidied(up, ahead, sigma_rad)):
-            self.context.mountings.offer(rotation)
+            self.context.mountings.offered = rotation
 
     def _ahead(self, up: Array, has_turned: bool) -> tuple[Array, float, bool]:
         """With its sigma, and whether v̇ alone shows it. v·ω counts once the gyro is proven."""

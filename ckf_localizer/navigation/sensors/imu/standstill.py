@@ -61,6 +61,47 @@ class Standstill(Rewindable):
         context, leader = self.context, bank.members[0]
         speed_mps, sigma_mps = leader.speed
         gyro_unrest, accel_unrest = context.imu.unrest(stamp_ns, BLOCK_NS, BLOCKS)
+        if not self._may_stand(hypotheses, bank, stamp_ns, accel_unrest):
+            return False
+        mean = context.imu.mean(since_ns, stamp_ns)
+        is_quiet = gyro_unrest <= QUIET_GYRO_RADPS and accel_unrest <= min(
+            QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005
+        )
+        if not (mean and is_quiet):
+            self.may_glide = self.may_glide and math.isinf(accel_unrest)
+            if not (mean and self._idles(hypotheses, bank, stamp_ns, gyro_unrest)):
+                return False
+            if not hypotheses.wheels_stand(stamp_ns):  # the fixes are its witness: leave them free
+                hypotheses.idling_ns = stamp_ns
+                self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest)
+                return False
+        elif math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
+            return False  # steady braking is quiet too
+        self.quiet_ns = stamp_ns
+        if speed_mps + sigma_mps < GLIDE_MPS and not self.may_glide:
+            hypotheses.standing_ns = stamp_ns  # even if it turns on the spot
+        bank.predict(stamp_ns)
+        noise = (STILL_SIGMA_MPS,) * 3
+        distance = bank.test(_VELOCITY, ZERO, noise)
+        if bank.aligned:  # a noisier rival would allow it at any crawl
+            distance = _leaders_distance(bank)
+        if distance > 9.0:
+            return False
+        if not self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest):
+            return False
+        if self.may_glide and self.anchor:
+            return False
+        bank.test(_VELOCITY, ZERO, noise)
+        bank.fuse(weight=0.0)
+        hypotheses.standing_ns = stamp_ns
+        return True
+
+    def _may_stand(
+        self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, accel_unrest: float
+    ) -> bool:
+        """Whether the filter's speed, and the other sensors, allow it."""
+        leader = bank.members[0]
+        speed_mps, sigma_mps = leader.speed
         self.rest_mps2 = _floor(self.rest_mps2, accel_unrest)
         if speed_mps > GLIDE_MPS + 4 * sigma_mps:
             self.sure_mps = speed_mps
@@ -85,37 +126,6 @@ class Standstill(Rewindable):
             return False  # nothing has braked it: its speed has only grown vague
         if speed_mps < self.sure_mps / 2:
             self.sure_mps = 0.0
-        mean = context.imu.mean(since_ns, stamp_ns)
-        is_quiet = gyro_unrest <= QUIET_GYRO_RADPS and accel_unrest <= min(
-            QUIET_ACCEL_MPS2, RESTLESS * self.rest_mps2 + 0.005
-        )
-        if not (mean and is_quiet):
-            self.may_glide = self.may_glide and math.isinf(accel_unrest)
-            if not (mean and self._idles(hypotheses, bank, stamp_ns, gyro_unrest)):
-                return False
-            if not hypotheses.wheels_stand(stamp_ns):  # the fixes are its witness: leave them free
-                hypotheses.idling_ns = stamp_ns
-                self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest)
-                return False
-        elif math.hypot(*leader.force_map[:2]) > 0.2 + 3 * 9.81 * bank.tilt_sigma():
-            return False  # steady braking is quiet too
-        self.quiet_ns = stamp_ns
-        if speed_mps + sigma_mps < GLIDE_MPS and not self.may_glide:
-            hypotheses.standing_ns = stamp_ns  # even if it turns on the spot
-        bank.predict(stamp_ns)
-        noise = (STILL_SIGMA_MPS,) * 3
-        distance = bank.test(_VELOCITY, ZERO, noise)
-        if (
-            _leaders_distance(bank) if bank.aligned else distance
-        ) > 9.0:  # a noisier rival would allow it at any crawl
-            return False
-        if not self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest):
-            return False
-        if self.may_glide and self.anchor:
-            return False
-        bank.test(_VELOCITY, ZERO, noise)
-        bank.fuse(weight=0.0)
-        hypotheses.standing_ns = stamp_ns
         return True
 
     def _ride(self, hypotheses: Hypotheses, bank: Bank, stamp_ns: int, accel_unrest: float) -> None:

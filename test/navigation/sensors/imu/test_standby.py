@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from field_runs import IMU, edit, run, scene
 
-from ckf_localizer import ImuSample
-from ckf_localizer.recordings.simulator import Gnss, Imu
+from ckf_localizer import ImuSample, Localizer, Settings
+from ckf_localizer.recordings.simulator import Barometer, Compass, Gnss, Imu, Odometry
 
 SPARE = Imu(name="spare", rate_hz=40, rpy_deg=(180, 0, 90), lever_arm_m=(1.0, -0.4, 0.5))
 TWO = {"sensors": {"spare": {"kind": "imu"}}}
@@ -74,3 +74,17 @@ def test_a_pause_of_both_or_a_late_first_is_no_takeover():
         more=[replace(SPARE, outages_s=[(20, 21)])],
     )  # fmt: skip
     assert "imu_takeover" not in run(paused, **TWO).warnings
+
+
+def test_the_smoother_follows_a_takeover_with_every_sensor():
+    aids = {"barometer": Barometer(), "compass": Compass(), "odometry": Odometry()}
+    drive = replace(
+        DRIVE, duration_s=50, imu=replace(IMU, outages_s=[(30, 50)]), gnss=Gnss(outages_s=[(25, 40)]),
+        **aids,
+    )  # fmt: skip
+    localizer = Localizer(Settings(**TWO), keep_trail=True)
+    live = [each for arrival_ns, item in drive if (each := localizer.process(item, arrival_ns))]
+    smoothed = list(localizer.smoothed())
+    errors = drive.errors(smoothed[::2])
+    assert len(smoothed) == len(live) and errors.horizontal_m.max() < 2
+    assert np.abs(np.diff(errors.position_m, axis=0)).max() < 0.3
