@@ -7,7 +7,7 @@ BUILT := $(VENV)/built
 CYTHON := $(shell find ckf_localizer -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi')
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: env demo test lint bench bags parameters
+.PHONY: env demo test lint bench accuracy node-cost bags parameters
 
 env: $(BUILT)
 
@@ -35,6 +35,15 @@ lint: env
 
 bench: env
 	$(BIN)/python benchmarks/speed.py
+
+# DATA is a clone of the Tokyo data, if you have one. REPLAY holds options for `replay`.
+DATA :=
+REPLAY :=
+accuracy: env
+	@$(BIN)/python -m benchmarks.accuracy $(if $(DATA),--data "$(DATA)") $(REPLAY)
+
+node-cost: env
+	$(BIN)/python benchmarks/node_cost.py
 
 bags: env
 	$(BIN)/python -m ckf_localizer.recordings.simulator rosbags
