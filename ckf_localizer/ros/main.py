@@ -11,7 +11,7 @@ from ..navigation.settings.declaration import SettingsError
 from . import MISSING_ROS
 
 BAD_INPUT = 2
-_SERVICE_WAIT_S = 0.5
+_SERVICE_WAIT_S = 10.0
 _ENDING = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -71,6 +71,7 @@ def _run(arguments: list[str], signals: list[int]) -> int:
             localizer.run(lambda: not signals and services.is_alive())
         finally:
             stopping.set()
+            executor.wake()
             services.join()
         node.destroy_node()
     finally:

@@ -72,9 +72,10 @@ class LocalizerNode:
             for setup in settings.setups.values()
             if setup.topic != "none"
         ]
+        names = ", ".join(dict.fromkeys(topic.name for topic in self._topics))
         node.get_logger().info(
             f"Started: model {settings.model}, vehicle {settings.vehicle}, tf_mode "
-            f"{settings.tf_mode}; listening on {', '.join(t.name for t in self._topics)}.{notes}"
+            f"{settings.tf_mode}; listening on {names}.{notes}"
         )
         for finding in parameters.unused(node, settings, parameter_files):
             ledger.report(finding)

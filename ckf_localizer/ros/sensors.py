@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import struct
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -63,7 +64,7 @@ class SensorTopic:
         )
         self._is_rare = self._kind == "pose"  # AMCL sends only after motion
         self._rows = table.rows_for(setup)  # with several, the graph decides
-        self._heard: tuple[int, int] | None = None  # the count, and since when it has stood
+        self._heard = (0, 0, 0.0)  # the count, and since when it has stood: node's and wall time
         self._rivals = Rivals()
         self._subscription: Any = None
         self._latched: Any = None
@@ -115,9 +116,7 @@ class SensorTopic:
         accepted = list(self._rows)
         wrong = sorted({p.topic_type for p in publishers} - set(accepted))
         right = [p for p in publishers if p.topic_type in accepted]
-        if self._heard is None or self._heard[0] != self.received or now_ns < self._heard[1]:
-            self._heard = self.received, now_ns
-        silent = now_ns - self._heard[1] >= SILENCE_S * 1e9 and not (self._is_rare and right)
+        silent = self._is_silent(now_ns) and not (self._is_rare and right)
         is_wanted = self.is_expected or self._is_asked_for or self.received > 0
         if self._holds("wrong_type", bool(wrong)):
             wanted = " or ".join(table.named_types(accepted))
@@ -139,6 +138,15 @@ class SensorTopic:
         is_missed = self.is_expected or self.received > 0
         if self._holds("silent_topic", silent and (is_missed or bool(right)) and not wrong):
             self._report_silence("warning" if is_missed else "info", bool(right), accepted)
+
+    def _is_silent(self, now_ns: int) -> bool:
+        count, since_ns, since_s = self._heard
+        if count != self.received or not 0 < since_ns <= now_ns:
+            self._heard = self.received, now_ns, time.monotonic()
+            return False
+        # A fast player's clock runs while it waits to begin.
+        has_begun = count > 0 or time.monotonic() - since_s >= SILENCE_S
+        return has_begun and now_ns - since_ns >= SILENCE_S * 1e9
 
     def _follow_px4(self) -> None:
         """Its topics' names change with the firmware."""

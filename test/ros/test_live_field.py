@@ -138,6 +138,16 @@ def test_a_restarted_driver_is_one_publisher_but_two_drivers_are_two(rig):
     rig.wait_for_log("[several_publishers]")
 
 
+def test_a_clock_that_starts_before_the_sensors_makes_no_silence(rig):
+    """As that of `ros2 bag play --delay`."""
+    scenario = drive(3)
+    rig.start()
+    rig.player.tick(scenario.start_ns)
+    rig.settle()
+    rig.feed(scenario)
+    assert rig.odometry.raw and "[silent_topic]" not in rig.node.log
+
+
 def test_simulated_time(rig):
     """The node starts before /clock, which begins at zero, ticks at 10 Hz and then pauses."""
     scenario = drive(20, start_ns=0, imu=Imu(rate_hz=100))
