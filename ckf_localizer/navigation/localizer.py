@@ -228,6 +228,8 @@ class Localizer:
         history, sent_ns = life.history, stamp_ns + self._delays_ns[taker.name]
         if history is None or not self._clock.imu_is_silent(sent_ns, arrival_ns):
             return None  # the next IMU sample takes it up
+        if life.imu_ns and self._imus.is_backed(stamp_ns):
+            return None  # a standby is about to take over
         if self._clock.imu_is_undecided and stamp_ns - history.start_ns < IMU_MISSED_NS:
             return None  # rather than begin the output on the wrong clock
         silent_ns, imu = stamp_ns - life.imu_ns if life.imu_ns else 0, self._mountings.imu

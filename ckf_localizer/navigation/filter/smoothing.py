@@ -22,7 +22,6 @@ class Stretch:
         self._statuses: list[str] = []
         self._is_kinematic = array("b")
         self._doubts_m: list[Numbers] = []  # hindsight may settle a doubt, but that is not known
-        self._levers_m: list[Numbers] = []  # a standby IMU has another
         self._told: dict[int, tuple[int, float, float]] = {}  # yaws that no filter holds
 
     def note(self, stamp_ns: int, status: str, hypotheses: Hypotheses) -> None:
@@ -30,7 +29,6 @@ class Stretch:
         self._stamps_ns.append(stamp_ns)
         self._statuses.append(status)
         self._doubts_m.append(hypotheses.doubt_m)
-        self._levers_m.append(hypotheses.models.context.mountings.imu_to_base_m)
         self._is_kinematic.append(is_kinematic)
         if is_kinematic and hypotheses.course.known:
             self._told[stamp_ns] = hypotheses.course.known
@@ -40,6 +38,7 @@ class Stretch:
     ) -> None:
         context = hypotheses.models.context
         self._map_frame, self._course = map_frame, Course(context)
+        self._lever_m = context.mountings.imu_to_base_m
         self._kinematic = hypotheses.kinematic.members[0]
         self._driven = [
             *hypotheses.retired,
@@ -57,12 +56,11 @@ class Stretch:
             return
         kinematic = SmoothTrack(self._kinematic)
         driven = [] if self._distrusted else [SmoothTrack(last) for last in self._driven]
-        for stamp_ns, status, is_kinematic, doubt_m, lever_m in zip(
+        for stamp_ns, status, is_kinematic, doubt_m in zip(
             self._stamps_ns,
             self._statuses,
             self._is_kinematic,
             self._doubts_m,
-            self._levers_m,
             strict=True,
         ):
             while len(driven) > 1 and driven[1].start_ns <= stamp_ns:
@@ -70,7 +68,7 @@ class Stretch:
             if driven and not is_kinematic and driven[0].start_ns <= stamp_ns:
                 extra = self._yaw_variance if len(driven) == 1 else 0.0
                 packed = driven[0].estimate(
-                    stamp_ns, View(lever_m, yaw_variance=extra, doubt_m=doubt_m)
+                    stamp_ns, View(self._lever_m, yaw_variance=extra, doubt_m=doubt_m)
                 )
                 if status != "dead_reckoning":
                     known = (

@@ -42,7 +42,7 @@ class Mount(NamedTuple):
 
 
 class Mountings:
-    """The filters follow the IMU, or else the antenna of the sensor `fix`."""
+    """The filters follow the place of the sensor `imu`, or else the antenna of the sensor `fix`."""
 
     def __init__(self, base_frame: str, setups: Mapping[str, Setup], ledger: Ledger) -> None:
         self._base_frame, self._setups, self._ledger = base_frame, setups, ledger
@@ -101,9 +101,7 @@ class Mountings:
         return rotations.compose(new, rotations.inverse(old))
 
     def from_imu_m(self, sensor: str) -> Triple:
-        return rotations.minus(
-            self.mounts[sensor].translation_m, self.mounts[self.imu].translation_m
-        )
+        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["imu"].translation_m)
 
     def from_antenna_m(self, sensor: str) -> Triple:
         return rotations.minus(self.mounts[sensor].translation_m, self.mounts["fix"].translation_m)
@@ -152,12 +150,12 @@ class Mountings:
                 self._ledger.clear("missing_frame", sensor)
             else:
                 self.missing_since_ns.setdefault(sensor, None)
-        imu_m, antenna_m = self.mounts[self.imu].translation_m, self.mounts["fix"].translation_m
+        imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
         self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
         self.imu_to_base_m = rotations.minus(ZERO, imu_m)
         self.antenna_to_base_m = rotations.minus(ZERO, antenna_m)
         return not (
-            before[self.imu].is_near(self.mounts[self.imu])
+            all(before[name].is_near(self.mounts[name]) for name in ("imu", self.imu))
             and math.dist(before["fix"].translation_m, antenna_m) < 1e-4
         )
 

@@ -116,3 +116,7 @@ def wrap(angle: float) -> float:
 
 def minus(a: Vector, b: Vector) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+def cross(a: Vector, b: Vector) -> Triple:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from math import hypot
 from typing import ClassVar
 
-from ...filter.context import Context
+from ...filter.context import NEVER_NS, Context
 from ...frames import rotations
-from ...frames.rotations import IDENTITY, Quaternion, Vector
+from ...frames.rotations import IDENTITY, Quaternion, Triple, Vector
 from ...health.findings import declare, finding
 
 MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as being named
@@ -55,15 +55,18 @@ class ImuIntake:
         self._last: tuple[float, ...] = ()  # gyro and accelerometer, in the IMU's axes
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False
+        self._swung = NEVER_NS, rotations.ZERO
         self.remount()
 
     def remount(self) -> None:
         settings = self._context.setups[self.name].values
-        self.mount = self._context.mountings.mounts[self.name].rotation
-        rows = tuple(x for row in rotations.matrix(self.mount) for x in row)
+        self.mount = self._context.mountings.mounts[self.name]
+        lever_m = self._context.mountings.from_imu_m(self.name)
+        self._lever_m = lever_m if any(lever_m) else None
+        rows = tuple(x for row in rotations.matrix(self.mount.rotation) for x in row)
         scale = settings["gyro_scale"] + settings["accel_scale"]
         # Empty where there is nothing to do, since they are applied to every sample.
-        self._mat_base_imu = () if self.mount == IDENTITY else rows
+        self._mat_base_imu = () if self.mount.rotation == IDENTITY else rows
         self._scale = () if set(scale) == {1.0} else scale
         self._adds_gravity = settings["gravity_removed"]
 
@@ -100,6 +103,10 @@ class ImuIntake:
                 a * gx + b * gy + c * gz, d * gx + e * gy + f * gz, g * gx + h * gy + i * gz,
                 a * ax + b * ay + c * az, d * ax + e * ay + f * az, g * ax + h * ay + i * az,
             )  # fmt: skip
+        if self._lever_m:
+            ax, ay, az = rotations.minus(
+                (ax, ay, az), self._swing(stamp_ns, (gx, gy, gz), self._lever_m)
+            )
         if self._incomplete:
             self._incomplete = False
             self._ledger.clear("imu_incomplete", self.name)
@@ -129,7 +136,16 @@ class ImuIntake:
         attitude = rotations.unit(given)
         if attitude is None or attitude == IDENTITY:
             return None
-        return rotations.compose(attitude, rotations.inverse(self.mount))
+        return rotations.compose(attitude, rotations.inverse(self.mount.rotation))
+
+    def _swing(self, stamp_ns: int, rate_radps: Triple, lever_m: Triple) -> Triple:
+        """What a standby feels beyond the usual IMU, whose place the filter follows."""
+        speed_mps = rotations.cross(rate_radps, lever_m)
+        (last_ns, last_mps), self._swung = self._swung, (stamp_ns, speed_mps)
+        per_s = 1e9 / (stamp_ns - last_ns) if stamp_ns > last_ns else 0.0
+        x, y, z = rotations.cross(rate_radps, speed_mps)
+        dx, dy, dz = rotations.minus(speed_mps, last_mps)
+        return x + dx * per_s, y + dy * per_s, z + dz * per_s
 
     def _mended(self, values: tuple[float, ...], stamp_ns: int) -> tuple[float, ...]:
         """A wild value is a glitch and is held over. If wild ones last, they are the units."""

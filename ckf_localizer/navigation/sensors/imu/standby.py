@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ...filter.context import Context
 from ...filter.core import ImuBuffer
-from ...frames.rotations import Numbers, Triple
+from ...frames.rotations import Numbers
 from ...health.findings import declare, finding
 from ..events import Event
 from .intake import ImuIntake, ImuSample
@@ -32,7 +32,6 @@ declare(
 class Takeover(Event):
     """From its stamp on, the samples are another IMU's."""
 
-    lever_m: Triple  # from the old one to the new, in base axes
     is_matched: bool  # its biases have been matched to the old one's
     is_afresh: bool  # the old one was faulty, and nothing that was made of it holds
 
@@ -100,10 +99,17 @@ class Imus:
         for intake in self._intakes.values():
             intake.remount()
 
+    def is_backed(self, stamp_ns: int) -> bool:
+        return any(
+            standby.samples and abs(stamp_ns - standby.samples[-1][0]) < SILENCE_NS
+            for name, standby in self._standbys.items()
+            if name not in self._faulty
+        )
+
     def keep(self, name: str, sample: ImuSample, stamp_ns: int) -> str:
         """A sample of one that stands by. Returns the reason if it is of no use."""
         intake = self._intakes[name]
-        if intake.mount != self._context.mountings.mounts[name].rotation:
+        if intake.mount != self._context.mountings.mounts[name]:
             intake.remount()
         return intake.take(sample, stamp_ns, self._standbys[name].push)
 
@@ -139,7 +145,6 @@ class Imus:
             if offset:
                 values = tuple(a - b for a, b in zip(values, offset, strict=True))
             context.imu.push(stamp_ns, *values)
-        lever_m = context.mountings.from_imu_m(name)
         context.mountings.follow_imu(name)
         self.forget()
-        return Takeover("", since_ns, lever_m, is_matched, is_afresh)
+        return Takeover("", since_ns, is_matched, is_afresh)

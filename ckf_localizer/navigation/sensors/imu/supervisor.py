@@ -5,15 +5,12 @@ from __future__ import annotations
 import math
 from functools import partial
 
-import numpy as np
-
 from ...filter.bank import Bank, states_model
 from ...filter.context import Context, Rewindable
-from ...filter.core import ACCEL_BIAS, GYRO_BIAS, POSITION, SKEW, VELOCITY
+from ...filter.core import ACCEL_BIAS, GYRO_BIAS, SKEW, VELOCITY
 from ...filter.course import Course
 from ...filter.hypotheses import Hypotheses
 from ...filter.levelling import LEVELLING_NS, level
-from ...frames import rotations
 from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
 from ..constraints import RoadConstraint, prefer_forward
@@ -72,7 +69,7 @@ class ImuSupervisor(Rewindable):
         return ImuSupervisor(self.context)
 
     def taken_over(self, hypotheses: Hypotheses, event: Takeover) -> ImuSupervisor:
-        """The driven filter goes on, at the new IMU's place, unless the old one was faulty."""
+        """The driven filter goes on, unless the old one was faulty."""
         if event.is_afresh:
             hypotheses.replace_driven(None)
             hypotheses.retired, hypotheses.course = (), Course(self.context)
@@ -82,15 +79,8 @@ class ImuSupervisor(Rewindable):
         noises += [{ACCEL_BIAS + k: accel_mps2} for k in range(3)]
         hypotheses.rivals = {}
         hypotheses.regroup()
-        for member in hypotheses.driven.members if hypotheses.driven else ():
-            member.predict(event.stamp_ns)
-            swing_mps = np.cross(member.rate_base, event.lever_m).tolist()
-            shifts = {
-                first + k: value
-                for first, vector in ((POSITION, event.lever_m), (VELOCITY, swing_mps))
-                for k, value in enumerate(rotations.rotate(member.attitude_xyzw, vector))
-            }
-            member.change(shifts=shifts, noises=noises)
+        if hypotheses.driven:
+            hypotheses.driven.change(noises=noises)
         other = ImuSupervisor(self.context)
         other.standstill, other.first_ns = self.standstill, self.first_ns
         return other

@@ -79,8 +79,8 @@ def test_a_pause_of_both_or_a_late_first_is_no_takeover():
 def test_the_smoother_follows_a_takeover_with_every_sensor():
     aids = {"barometer": Barometer(), "compass": Compass(), "odometry": Odometry()}
     drive = replace(
-        DRIVE, duration_s=50, imu=replace(IMU, outages_s=[(30, 50)]), gnss=Gnss(outages_s=[(25, 40)]),
-        **aids,
+        DRIVE, duration_s=50, imu=replace(IMU, outages_s=[(30, 50)]),
+        gnss=Gnss(outages_s=[(25, 40)]), **aids,
     )  # fmt: skip
     localizer = Localizer(Settings(**TWO), keep_trail=True)
     live = [each for arrival_ns, item in drive if (each := localizer.process(item, arrival_ns))]
