@@ -177,4 +177,6 @@ def _begin(context: Context, first: FixEvent | PoseEvent) -> Hypotheses:
         (plane_m, plane_m, 30 * height.sigma_m + apart_m if height else UNKNOWN_HEIGHT_SIGMA_M),
         FIRST_SPEED_SIGMA_MPS,
     )
-    return Hypotheses(models, bank)
+    hypotheses = Hypotheses(models, bank)
+    hypotheses.fixed_until_ns = 1  # not adrift, even for a beat at the first fix's own stamp
+    return hypotheses

@@ -262,9 +262,11 @@ class Localizer:
             if not self._mountings.admits(sensor, frame_id, item.stamp_ns):
                 self.ledger.count(sensor, "other_frame")
                 return 0
-            if self._mountings.use_frame(sensor, frame_id) and not is_first:
-                self._remount()
-            self._imus.remount()
+            if self._mountings.use_frame(sensor, frame_id):
+                if is_first:  # nothing has been fused with another mounting
+                    self._imus.remount()
+                else:
+                    self._remount()
         sent_ns = self._clock.judge(sensor, item.stamp_ns, arrival_ns)
         if isinstance(sent_ns, str) or self.paused:
             self.ledger.count(sensor, sent_ns if isinstance(sent_ns, str) else PAUSED)

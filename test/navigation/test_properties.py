@@ -129,7 +129,7 @@ def assert_sound_and_recovers(configuration, stream):
             last_ns, heard = estimate.stamp_ns, len(said)
             estimates.append(estimate)
     for sensor, counts in localizer.ledger.counts.items():
-        assert counts.total() == given_count[sensor] and min(counts.values()) > 0
+        assert counts.total() == given_count[sensor] and min(counts.values(), default=1) > 0
 
     assert np.isfinite([e.values for e in estimates]).all()
     assert np.allclose(np.linalg.norm([e.orientation_xyzw for e in estimates], axis=1), 1)

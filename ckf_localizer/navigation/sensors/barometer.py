@@ -32,7 +32,7 @@ GUST_M, GUST_TIME_S, LEARNING_S = 0.3, 2.0, 4.0
 RISE = 3.0  # gusts are learned this much faster than they are forgotten
 STEP_NS = 2 * 10**9  # refused for this long, the offset has stepped
 FAR_M = 3.0  # a climb that a sound sensor cannot miss
-FREE_SIGMA_M = 1e3
+FREE_SIGMA_M, SHARED = 1e3, 4.0
 
 
 @dataclass(slots=True)
@@ -97,8 +97,9 @@ class Barometer(Sensor):
                 self._anchor(bank, event)
             self.is_anchored = True
             return STANDBY
-        noise = (max(math.sqrt(self.white_m2), LEAST_SIGMA_M),)
-        distances = [self.soften(bank, *self._model(bank, event), noise) for bank in banks]
+        distances = [
+            self.soften(bank, *self._model(bank, event), self._noise(bank)) for bank in banks
+        ]
         verdict = self.judge(event, banks[0], distances[0], (event.height_m,))
         leader = banks[0].members[0]
         (residual_m,) = leader.residual
@@ -137,6 +138,14 @@ class Barometer(Sensor):
             member.change(shifts={offset: member.residual[0]})
         bank.test(model, values, (math.sqrt(self.white_m2),))
         bank.fuse(weight=0.0)
+
+    def _noise(self, bank: Bank) -> tuple[float]:
+        """An error of our speed is one of the dynamic pressure, and lasts for many readings."""
+        leader = bank.members[0]
+        speed_mps, sigma_mps = leader.speed
+        head_m = (speed_mps + sigma_mps / 2) * sigma_mps / 9.81
+        suction_m = SHARED * leader.mean(self.state("suction")) * head_m
+        return (max(math.hypot(math.sqrt(self.white_m2), suction_m), LEAST_SIGMA_M),)
 
     def _model(self, bank: Bank, event: HeightEvent) -> tuple[Model, tuple[float]]:
         leader, first = bank.members[0], self.state("offset")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,7 +18,6 @@ _OF_WAITING = {"no_fix", "low_status", "huge_covariance", "no_agreement", "dead_
 _OF_A_GAP = {"dead_reckoning", "imu_silent", "realigned"}
 _BRIEF_NS = 6 * 10**9  # of track, in which such a finding must end: a slow receiver's period
 _AFTER_GAP_NS = 2 * 10**9
-_PROVEN_NS = 30 * 10**9  # a mounting that has served this long was right
 _PASTED = re.compile(r"\b(?:[Ss]et|or) ([\w.]+): (\[[^\]]*\]|[-\w.+]*\w)")
 
 
@@ -43,14 +41,10 @@ class FindingLog:
 
     def __init__(self) -> None:
         self.has_track = False
-        self.ok_since_ns = 0  # the first estimate with that status
         self.watched: list[_Entry] = []
         self._entries: list[_Entry] = []
 
     def add(self, finding: Finding) -> None:
-        ok_ns = self.ok_since_ns
-        if finding.code == "imu_mounting" and ok_ns and finding.stamp_ns - ok_ns > _PROVEN_NS:
-            finding = _tipped_over(finding)
         self._entries.append(entry := _Entry(finding, not self.has_track))
         if finding.code in (_OF_A_GAP if self.has_track else _OF_WAITING):
             self.watched.append(entry)
@@ -87,19 +81,7 @@ def pasted(finding: Finding) -> dict[str, Any]:
 
 
 def _value(text: str) -> Any:
-    if text.startswith("["):
-        with suppress(ValueError):  # PyYAML would take 8e-06 for a word
-            return [float(each) for each in text[1:-1].split(",")]
     return yaml.safe_load(text)
-
-
-def _tipped_over(finding: Finding) -> Finding:
-    """The other finding's remedy would spoil all that came before."""
-    return Finding(
-        "tipped_over", "warning", "Gravity no longer reads upwards, though the IMU's mounting was "
-        "right until then: the vehicle has tipped over, or the IMU has come loose.",
-        "No parameter mends that.", finding.sensor, finding.stamp_ns,
-    )  # fmt: skip
 
 
 def _of_gaps(gaps: Sequence[Step]) -> Counted:

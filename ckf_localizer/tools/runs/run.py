@@ -89,8 +89,6 @@ class Run:
                 if not log.has_track:
                     self._begin_track()
                 stamp_ns = estimate.stamp_ns
-                if not log.ok_since_ns and estimate.status == "ok":
-                    log.ok_since_ns = stamp_ns
                 if watched:
                     log.follow(stamp_ns, localizer.ledger)
                 yield estimate

@@ -15,7 +15,7 @@ from ...health.findings import declare
 GRAVITY_MPS2 = 9.80665
 GRAVITY_WINDOW_NS = 3 * 10**9
 MOST_TILT_RAD = math.radians(40)  # of the specific force in base axes; more than any curve gives
-LIFT_GAIN, FLOWN_MPS, PROVEN_BEATS = 0.05, 2.0, 200
+LIFT_GAIN, FLOWN_MPS, PROVEN_BEATS = 0.05, 2.0, 300
 FIRST_VERDICT_NS, LONGEST_APPEAL_NS = 10**9, 30 * 10**9
 
 GLANCE_NS, GLANCE_MEMORY, LEAST_GLANCES, LEAST_COHERENCE = 2 * 10**9, 60, 10, 0.75
@@ -55,7 +55,7 @@ declare(
     "one given. The IMU is set aside until the motion has shown its mounting.",
     "Drive on, with a start, a stop and a turn; or publish its static transform.")
 declare(
-    "imu_mounting/tipped", "error",
+    "tipped_over", "warning",
     "Gravity now reads along {0} of the base frame, though the IMU's mounting was right until "
     "here: the vehicle has tipped over, or the IMU has come loose. The IMU is set aside.", "")
 declare(
@@ -101,10 +101,11 @@ class GravityCheck(Rewindable):
         if code != self.code and stamp_ns - self.seen_ns >= max(stood_ns, FIRST_VERDICT_NS):
             if self.code:
                 self.context.clear(self.code, "imu")
-            if code == "imu_mounting" and self.context.vehicle.wheeled:
+                self.context.clear("tipped_over", "imu")
+            if code == "imu_mounting" and self.upright_beats > PROVEN_BEATS:
+                self.context.report("tipped_over", "imu", *values)
+            elif code == "imu_mounting" and self.context.vehicle.wheeled:
                 self.context.report("imu_mounting/wheeled", "imu", *values)
-            elif code == "imu_mounting" and self.upright_beats > PROVEN_BEATS:
-                self.context.report("imu_mounting/tipped", "imu", *values)
             elif code == "imu_no_gravity" and (
                 not has_orientation or self.context.imu_settings["gravity_removed"]
             ):

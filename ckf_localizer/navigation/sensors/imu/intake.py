@@ -21,7 +21,7 @@ UP = (0.0, 0.0, 9.80665)
 # fmt: off
 declare(
     "imu_silent", "warning",
-    "The IMU has been silent for {0:.1f} s; output goes on without it.",
+    "The IMU has been silent for {0:.1f} s; output goes on from the fixes or other sensors.",
     "Check its driver and cable.")
 declare(
     "imu_incomplete", "error",

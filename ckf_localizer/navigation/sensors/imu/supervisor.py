@@ -35,7 +35,7 @@ MATCHED_BIASES, UNMATCHED_BIASES, OTHER_SKEW_S = (5e-4, 0.03), (0.01, 0.2), 0.02
 AT_REST_MPS, START_SIGMA_RAD = 0.2, 0.01  # where nothing else can ever tell
 OF_THE_AXES = (
     "imu_mounting", "imu_accel_sign", "imu_contradicts", "imu_gyro_sign", "imu_gyro_units",
-    "orientation_false", "orientation_yaw",
+    "orientation_false", "orientation_yaw", "tipped_over",
 )  # fmt: skip
 
 
