@@ -18,7 +18,6 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
 _MOST_AT_ONCE = 5000  # from one topic, so that a flood on it cannot starve the others
-_BACKLOG = 4
 _OTHER_CLOCK_NS = 250_000_000  # no network of a robot takes as long
 _CLOCK_DRIFT_NS = 1_000_000  # allowed for between two takes
 Callback = Callable[[Any], None]
@@ -101,10 +100,9 @@ class Inbox:
         for index, entry in enumerate(self._waited):
             if wait_set.is_ready("subscription", index):
                 _drain(entry, batch, woke_ns)
-        if len(batch) > _BACKLOG:  # a stall among the takes would leave some topics behind
+        if len(batch) > 1:  # a stall among the takes would leave some topics behind
             for entry in self._waited:
                 _drain(entry, batch, time.time_ns())
-        if len(batch) > 1:
             batch.sort(key=itemgetter(0))
             # What woke us had come before. Cyclone DDS gives the time of the take instead, or zero.
             if not 0 < batch[0][0] < woke_ns:
