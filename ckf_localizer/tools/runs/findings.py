@@ -77,11 +77,7 @@ class FindingLog:
 
 def pasted(finding: Finding) -> dict[str, Any]:
     """The parameters that its remedy gives as lines to paste."""
-    return {name: _value(text) for name, text in _PASTED.findall(finding.remedy)}
-
-
-def _value(text: str) -> Any:
-    return yaml.safe_load(text)
+    return {name: yaml.safe_load(text) for name, text in _PASTED.findall(finding.remedy)}
 
 
 def _of_gaps(gaps: Sequence[Step]) -> Counted:

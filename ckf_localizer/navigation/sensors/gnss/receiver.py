@@ -122,12 +122,14 @@ class Receiver(Sensor):
         return outcome
 
     def _may_skip_height(self, hypotheses: Hypotheses, fix: FixEvent) -> bool:
-        """Heights a moment apart share their error, and the IMU bridges the time between."""
+        """Plain heights a moment apart share their error, and the IMU bridges the time between."""
+        sizes = self.plane.errors.sizes
         return (
             fix.stamp_ns - self.height.stamp_ns < HEIGHT_PERIOD_NS
-            and hypotheses.active[0].aligned
             and hypotheses.active[0] is hypotheses.driven
-            and self.height.errors.sizes.solutions[0].status == fix.status
+            and hypotheses.active[0].aligned
+            and len(sizes.solutions) == 1
+            and not sizes.is_precise
         )
 
     def _innovation(self, fix: FixEvent, outcome: str) -> Innovation:
