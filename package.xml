@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ckf_localizer</name>
-  <version>0.1.0</version>
-  <description>A GNSS + IMU localizer for ROS 2 on a square-root cubature Kalman filter</description>
+  <version>0.2.0</version>
+  <description>A localizer for ROS 2 that fuses GNSS, an IMU and odometry on a square-root cubature Kalman filter</description>
   <maintainer email="ckf_localizer@example.invalid">The ckf_localizer project</maintainer>
   <license>Apache-2.0</license>
 

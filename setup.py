@@ -67,8 +67,8 @@ EXTRAS = {
 
 setup(
     name=NAME,
-    version="0.1.0",
-    description="A GNSS + IMU localizer for ROS 2 on a square-root cubature Kalman filter",
+    version="0.2.0",
+    description="A localizer for ROS 2 that fuses GNSS, an IMU and odometry on a square-root cubature Kalman filter",
     maintainer="The ckf_localizer project",
     maintainer_email="ckf_localizer@example.invalid",
     license="Apache-2.0",
