@@ -67,7 +67,7 @@ def delayed(latency_s: float, duration_s: float = DRIVE.duration_s, is_full: boo
             drive, velocity=Velocity(rate_hz=10, latency_s=latency_s), wheel=Wheel(rate_hz=10),
             barometer=Barometer(), compass=Compass(), odometry=Odometry(),
         )  # fmt: skip
-    return list(drive)
+    return [entry for entry in drive if drive.elapsed_s(entry[0]) < duration_s]  # with the IMU
 
 
 def main() -> None:

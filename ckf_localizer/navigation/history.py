@@ -17,6 +17,7 @@ from .sensors.initial_pose import PoseEvent
 from .timing.horizon import FOREVER_NS, Horizon
 
 CHECKPOINT_NS = 500_000_000
+LEAST_BURST = 2  # events
 MAX_RATE_HZ = 1000  # of each sensor but the IMU
 _STAMP = attrgetter("stamp_ns")
 
@@ -39,7 +40,7 @@ class History:
         settings = context.settings
         delay_s = max(setup.values["delay"] for setup in context.setups.values())
         self._history_ns = round((settings.history + delay_s) * 1e9)
-        self.horizon = Horizon(first.stamp_ns)
+        self.horizon = Horizon(max(first.stamp_ns, context.imu.newest_ns))
         self._too_late, self._too_fast = (
             Debouncer(ledger, "too_late"),
             Debouncer(ledger, "over_rate"),
@@ -106,9 +107,14 @@ class History:
         """Undo what is later than the stamp, as far as the history reaches."""
         self._rewind(bisect_right(self.events, stamp_ns, key=_STAMP))
 
-    def advance(self, until_ns: int) -> None:
+    def advance(self, until_ns: int, is_behind: bool = False) -> None:
+        """Where the filter `is_behind` the IMU anyway, a burst is spread over a few calls."""
         events, checkpoints = self.events, self._checkpoints
-        while self.applied < len(events) and (event := events[self.applied]).stamp_ns <= until_ns:
+        count = bisect_right(events, until_ns, self.applied, key=_STAMP) - self.applied
+        if is_behind and count > LEAST_BURST:
+            count = max(count // 3, LEAST_BURST)
+        for _ in range(count):
+            event = events[self.applied]
             self._settle(event, self.estimator.apply(event))
             self.applied += 1
             if event.stamp_ns > self.reached_ns:

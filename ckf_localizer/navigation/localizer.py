@@ -27,6 +27,7 @@ from .timing.timekeeper import Timekeeper
 
 TICK_NS = 95_000_000  # just under a tenth of a second, so that a 10 Hz IMU ticks on every sample
 IMU_MISSED_NS = 10**9
+BEHIND_NS = 300_000_000
 PAUSED = "paused"
 
 
@@ -180,7 +181,7 @@ class Localizer:
             counts[refusal or "no_position_yet"] += 1
             return None
         if (until_ns := history.horizon.at(stamp_ns)) >= history.next_ns:
-            history.advance(until_ns)
+            history.advance(until_ns, stamp_ns - until_ns > BEHIND_NS and life.output_ns > 0)
         counts[refusal or (FUSED if history.estimator.uses_imu else "set_aside")] += 1
         return life.estimate(history, stamp_ns)
 

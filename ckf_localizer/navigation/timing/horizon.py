@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 LONGEST_WAIT_NS, LONGEST_PERIOD_NS = 1_300_000_000, 2 * 10**9
-STEADY = 3  # late messages in a row
+STEADY = 2  # late messages in a row
 CATCH_UP, LEAST_STRIDE_NS = 3, 20_000_000  # so that no one call does much
 FOREVER_NS = 2**62
 
