@@ -3,7 +3,7 @@
 <package format="3">
   <name>ckf_localizer</name>
   <version>0.2.0</version>
-  <description>A localizer for ROS 2 that fuses GNSS, an IMU and odometry on a square-root cubature Kalman filter</description>
+  <description>A ROS 2 localizer for GNSS, IMU and odometry, on a cubature Kalman filter</description>
   <maintainer email="ckf_localizer@example.invalid">The ckf_localizer project</maintainer>
   <license>Apache-2.0</license>
 

@@ -68,7 +68,7 @@ EXTRAS = {
 setup(
     name=NAME,
     version="0.2.0",
-    description="A localizer for ROS 2 that fuses GNSS, an IMU and odometry on a square-root cubature Kalman filter",
+    description="A ROS 2 localizer for GNSS, IMU and odometry, on a cubature Kalman filter",
     maintainer="The ckf_localizer project",
     maintainer_email="ckf_localizer@example.invalid",
     license="Apache-2.0",
