@@ -11,7 +11,7 @@ from typing import Any
 
 from ..navigation import measurements as m
 from ..navigation.frames.rotations import Vector
-from .inputs import ABSENT
+from .inputs import ABSENT, UNMEASURED
 
 _DIAGONAL_KNOWN, _KNOWN, _SERVICE_GPS = 2, 3, 1
 
@@ -44,6 +44,8 @@ def measurement(message: Any, item: m.Measurement) -> Any:
         message.twist.covariance[0] = item.variance
         if math.isfinite(item.yaw_rate_radps):
             message.twist.twist.angular.z = float(item.yaw_rate_radps)
+        else:
+            message.twist.covariance[35] = UNMEASURED
     elif isinstance(item, m.Twist):
         set_vector(message.twist.twist.linear, item.linear_mps)
         set_vector(message.twist.twist.angular, item.angular_radps)

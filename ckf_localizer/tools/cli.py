@@ -33,7 +33,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _Parser(prog=PROGRAM, description="GNSS + IMU localization from recordings.")
+    parser = _Parser(prog=PROGRAM, description="Localization from recordings.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     parsers = {name: commands.add_parser(name, help=text) for name, text in COMMANDS.items()}
     if not words or words[0] not in COMMANDS:

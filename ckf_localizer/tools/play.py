@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Ctrl-C is the usual way to end a player, and no failure."""
-    previous = signal.signal(signal.SIGINT, _interrupt_once)
+    previous = signal.getsignal(signal.SIGINT)
     try:
         _run(args)
     except KeyboardInterrupt:
@@ -92,6 +92,8 @@ def _run(args: argparse.Namespace) -> None:
             "ckf_player", namespace=args.namespace, start_parameter_services=False
         )
         player = Player(node, topics, kinds=kinds)
+        # No sooner: a library that is interrupted while it loads reports another error.
+        signal.signal(signal.SIGINT, _interrupt_once)
         _play(player, recording, args.rate, args.wait)
         node.destroy_node()
     except NameValidationException as error:

@@ -1,7 +1,6 @@
 """Named sensors and a user's own, from the command line and from bags."""
 
 import heapq
-import json
 import re
 from dataclasses import replace
 from operator import itemgetter
@@ -56,7 +55,7 @@ def test_the_report_draws_its_innovations(two_receivers, tmp_path, capsys):
     pytest.importorskip("plotly")
     page = tmp_path / "report.html"
     command(capsys, "replay", two_receivers, "--sensor", "second=fix:rear", "--report", page)
-    assert json.dumps({"second": {"kind": "fix"}}, separators=(",", ":"))[1:-2] in page.read_text()
+    assert '"second":{"title":"second","unit":"m","fused":{"t":[0' in page.read_text()
 
 
 @pytest.mark.parametrize(

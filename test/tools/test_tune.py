@@ -117,7 +117,7 @@ def test_a_short_recording_and_an_output_over_an_input_are_refused(tmp_path, cap
 
 @pytest.mark.live
 def test_the_file_loads_in_the_node_as_it_is(tmp_path, ros):
-    from ckf_localizer.ros.parameters import declare, unused
+    from ckf_localizer.ros.parameters import declare, read, unused
 
     path = bag(tmp_path / "bag", replace(DRIVE, duration_s=61))
     given = "-p", "imu.rpy_deg:=[0, 0, 1]", "-p", "gps.min_status:=-2", "-p", "wheel.delay:=1e-5"
@@ -125,7 +125,8 @@ def test_the_file_loads_in_the_node_as_it_is(tmp_path, ros):
     words = ["--ros-args", "--params-file", str(file)]
     node = ros.create_node("ckf_localizer", namespace="robot", cli_args=words)
     try:
-        assert declare(node) == settings != Settings()
+        assert read(node) == settings != Settings()
+        declare(node, settings)
         assert list(unused(node, settings, [file])) == []
     finally:
         node.destroy_node()

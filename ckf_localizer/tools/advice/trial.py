@@ -100,6 +100,8 @@ class Trial:
         sensor = before.position_sensor
         pairs = zip(self.figures(sensor, others), before.figures(sensor, others), strict=True)
         changes = [(new, new.merit - old.merit) for new, old in pairs]
+        if self._found("warning", "tipped_over") | before._found("warning", "tipped_over"):
+            changes = [each for each in changes if each[0].label != _OK]  # that is the crash's
         gains = [figure.label for figure, change in changes if change > figure.least_gain]
         if before._found("info", "learned_") - self._found("info", "learned_"):
             gains.append("what had to be learned")
