@@ -89,8 +89,7 @@ def _offer(parameters: dict[str, Any], advices: dict[str, Advice]) -> None:
     show(f"\n{parameter_file(parameters)}")
     tables = []
     for title, advice in advices.items():
-        about = advice.after.position_sensor, advice.sensors
-        pairs = zip(advice.before.figures(*about), advice.after.figures(*about), strict=True)
+        pairs = advice.after.beside(advice.before, advice.after.position_sensor, advice.sensors)
         rows = [(old.label, old.text, new.text) for old, new in pairs]
         tables.append(table([(title, "without", "with them"), *rows]))
     show("\n\n".join(tables))

@@ -21,7 +21,7 @@ from ..runs.verdict import inside_share
 _BETTER_SHARE, _BETTER_MISS = 0.005, 0.01
 _WORSE_FUSED, _WORSE_TIME, _WORSE_MISS = 0.01, 0.03, 0.05
 _FOR_A_FINDING = 5  # times as much may be lost where a fault or a warning ends
-_OK = "time with status ok"
+_OK, _MISS = "time with status ok", "median miss in predicting"
 _HONEST = 0.9  # of the fixes inside their 95 % ellipse; more is no gain
 
 
@@ -46,8 +46,9 @@ class Comparison:
 
     @property
     def predicts_worse(self) -> bool:
-        """The time in a status is left out: one jolt may move it, whatever the settings."""
-        return any(label != _OK for label in self.harms)
+        """On balance. The time in a status is left out: one jolt may move it."""
+        predicts_better = any(label.startswith(_MISS) for label in self.gains)
+        return not predicts_better and any(label != _OK for label in self.harms)
 
 
 class Trial:
@@ -85,10 +86,19 @@ class Trial:
         for sensor in filter(None, dict.fromkeys([position_sensor, *others])):
             miss, unit = self.misses[sensor], label_of(sensor, self.kinds[sensor]).unit
             yield Figure(
-                f"median miss in predicting {'a fix' if sensor == 'fix' else sensor}",
+                f"{_MISS} {'a fix' if sensor == 'fix' else sensor}",
                 "-" if math.isnan(miss) else f"{miss:.3f} {unit}".rstrip(),
                 -math.log(max(miss, 1e-3)), _BETTER_MISS, _WORSE_MISS,
             )  # fmt: skip
+
+    def beside(
+        self, before: Trial, position_sensor: str, others: Collection[str]
+    ) -> list[tuple[Figure, Figure]]:
+        """Old and new. Whether a crash ends the status ok is chance, so then that is left out."""
+        has_crashed = any(each._found("warning", "tipped_over") for each in (self, before))
+        old, new = (each.figures(position_sensor, others) for each in (before, self))
+        pairs = zip(old, new, strict=True)
+        return [pair for pair in pairs if not (has_crashed and pair[0].label == _OK)]
 
     def against(self, before: Trial, others: Collection[str]) -> Comparison:
         """`others` are the sensors, beside that of the position, whose misses count."""
@@ -97,11 +107,8 @@ class Trial:
         ends = bool(before._found("error") - self._found("error")) or (
             self._found("warning") < before._found("warning")
         )
-        sensor = before.position_sensor
-        pairs = zip(self.figures(sensor, others), before.figures(sensor, others), strict=True)
-        changes = [(new, new.merit - old.merit) for new, old in pairs]
-        if self._found("warning", "tipped_over") | before._found("warning", "tipped_over"):
-            changes = [each for each in changes if each[0].label != _OK]  # that is the crash's
+        pairs = self.beside(before, before.position_sensor, others)
+        changes = [(new, new.merit - old.merit) for old, new in pairs]
         gains = [figure.label for figure, change in changes if change > figure.least_gain]
         if before._found("info", "learned_") - self._found("info", "learned_"):
             gains.append("what had to be learned")
