@@ -216,8 +216,7 @@ def _along(vector: complex, line: complex) -> float:
 
 def _cross(a: Array, b: Array) -> Array:
     """NumPy's own takes far longer."""
-    (ax, ay, az), (bx, by, bz) = a.tolist(), b.tolist()
-    return np.array([ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx])
+    return np.array(rotations.cross(a.tolist(), b.tolist()))
 
 
 def _unit(vector: Array) -> Array:
