@@ -2,8 +2,8 @@
 
 v is the IMU's velocity, C turns base axes into map axes, and R the sensor's axes into base axes.
 ω is the rate, l the lever arm, M a small error of the mounting and s that of the scale. δ is an
-untold delay (s) and a the acceleration. The sensor's rates go to `turns`.
- Without an IMU, both go to `filter.reckoning`.
+untold delay (s) and a the acceleration. The sensor's rates go to `turns`. Without an IMU,
+velocity and rates go to `filter.reckoning`.
 """
 
 from __future__ import annotations
@@ -215,7 +215,7 @@ class OwnMotion(SpeedSensor):
         if not hypotheses.is_reckoning(stamp_ns):
             return "no_direction"
         lag_mps = self.lag_sigma_mps(stamp_ns, (x, y))
-        owner = self.context.mountings.imu if motion.span_s else self.name
+        owner = "imu" if motion.span_s else self.name  # odometry is referred to that place
         distance = hypotheses.test_reckoned(owner, (x, y), math.hypot(sigma_mps, lag_mps / 3))
         self.learn_scatter(bank.members[0].residual, sigma_mps)
         verdict = self.judge(event, bank, distance, (x, y))
