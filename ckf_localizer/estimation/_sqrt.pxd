@@ -4,6 +4,7 @@
 # every buffer and check every size.
 
 cdef void triangularise(double* stack, int rows, int n, double* work) noexcept
+cdef void reflect(double* pivot, double* stack, int rows, int n, int j, double* work) noexcept
 cdef void fold_points(double* points, int n, int m, double* mean) noexcept
 cdef double whiten(const double* root, int m, const double* residual, double* out) noexcept
 cdef void correct(

@@ -28,6 +28,7 @@ class State:
     walk: float | Numbers = 0.0
     time_constant_s: float = math.inf
     is_height_offset: bool = False  # a reading of height, less our height
+    is_calibration: bool = False  # it wanders so little that adding the noise once a second will do
 
     def __post_init__(self) -> None:
         sigmas, walks = self.sigmas, self.walks
@@ -58,17 +59,18 @@ class Layout:
 
     def __init__(self, declared: Mapping[str, Sequence[State]]) -> None:
         self._declared = declared
-        self.places: dict[str, dict[str, range]] = {}  # by sensor, then by the state's name
+        self.places: dict[str, dict[str, range]] = {sensor: {} for sensor in declared}
         self._height_offsets: list[int] = []
-        end = FIRST_DECLARED
-        for sensor, states in declared.items():
-            self.places[sensor] = places = {}
-            for state in states:
-                if state.name in places:
-                    raise SettingsError(f"{sensor} declares the state {state.name} twice")
-                places[state.name] = range(end, end + len(state.sigmas))
-                self._height_offsets += [end] * state.is_height_offset
-                end += len(state.sigmas)
+        end = self.calibrations_end = FIRST_DECLARED
+        owned = [(sensor, state) for sensor, states in declared.items() for state in states]
+        for sensor, state in sorted(owned, key=lambda each: not each[1].is_calibration):
+            if state.name in self.places[sensor]:
+                raise SettingsError(f"{sensor} declares the state {state.name} twice")
+            self.places[sensor][state.name] = range(end, end + len(state.sigmas))
+            self._height_offsets += [end] * state.is_height_offset
+            end += len(state.sigmas)
+            if state.is_calibration:
+                self.calibrations_end = end
         if end > TURN_RATE:
             shares = ", ".join(
                 f"{sensor} {sum(map(len, places.values()))}"

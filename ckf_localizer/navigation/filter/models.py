@@ -146,6 +146,7 @@ class Models:
     def tune(self, member: Filter) -> None:
         member.set_site(self.site.gravity_mps2, self.site.grid_scale, self.site.earth_rate_map)
         member.set_walk(core.SKEW, SKEW_WALK)
+        member.set_calibrations(self.context.layout.calibrations_end)
         self._apply_level(member)
 
     def _apply_level(self, member: Filter) -> None:

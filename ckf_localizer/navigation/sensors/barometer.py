@@ -67,9 +67,9 @@ class Barometer(Sensor):
     usual_parameters: ClassVar = {"topic": "topics.pressure", "delay": "pressure.delay"}
     states = (
         State("offset", "m", sigma=1.0, walk=0.05, is_height_offset=True),
-        State("scale", "1", sigma=0.04, walk=1e-4),
-        State("delay", "s", sigma=0.1, walk=3e-4),
-        State("suction", "1", sigma=0.2, walk=2e-3),
+        State("scale", "1", sigma=0.04, walk=1e-4, is_calibration=True),
+        State("delay", "s", sigma=0.1, walk=3e-4, is_calibration=True),
+        State("suction", "1", sigma=0.2, walk=2e-3, is_calibration=True),
         State("gust", "m", GUST_M, GUST_M * math.sqrt(2 / GUST_TIME_S), GUST_TIME_S),
     )
     needs_mounting, is_relative = False, True
@@ -148,12 +148,16 @@ class Barometer(Sensor):
         return (max(math.hypot(math.sqrt(self.white_m2), suction_m), LEAST_SIGMA_M),)
 
     def _model(self, bank: Bank, event: HeightEvent) -> tuple[Model, tuple[float]]:
-        leader, first = bank.members[0], self.state("offset")
-        factors = 1.0, leader.mean(POSITION + 2), -leader.mean(VELOCITY + 2)
+        leader, first = bank.members[0], self.firsts
         speed_mps, sigma_mps = leader.speed
         head_m = max(speed_mps**2 - sigma_mps**2, 0.0) / (2 * 9.81)
-        terms = [(first + k, (each, 0.0, 0.0)) for k, each in enumerate((*factors, head_m, 1.0))]
-        model = Model(Quantity.STATES, range(1), offsets=(POSITION + 2,), terms=terms)
+        terms = (
+            (first["scale"], (leader.mean(POSITION + 2), 0.0, 0.0)),
+            (first["delay"], (-leader.mean(VELOCITY + 2), 0.0, 0.0)),
+            (first["suction"], (head_m, 0.0, 0.0)),
+        )
+        offsets = POSITION + 2, first["offset"], first["gust"]
+        model = Model(Quantity.STATES, (0,), offsets=offsets, terms=terms)
         if leader.has(YAW):
             lever_m = self.context.mountings.from_imu_m(self.name)
             return model, (event.height_m - rotations.rotate(leader.attitude_xyzw, lever_m)[2],)

@@ -23,8 +23,9 @@ class RoadConstraint:
     """No sideways or upward speed at the axle. A skid is a large miss, and counts for less."""
 
     states = (
-        State("misalignment", "rad", sigma=(0.06, 0.06), walk=1e-4),  # of an IMU bolted on by hand
-        State("axle", "m", sigma=1.0),  # how far the point that does not slip is behind base_link
+        # Of an IMU bolted on by hand; and how far the point that does not slip is behind base_link.
+        State("misalignment", "rad", sigma=(0.06, 0.06), walk=1e-4, is_calibration=True),
+        State("axle", "m", sigma=1.0, is_calibration=True),
     )
 
     def __init__(self, context: Context) -> None:

@@ -48,8 +48,8 @@ class Motion(NamedTuple):
 
 class OwnMotion(SpeedSensor):
     states = (
-        State("scale", "1", sigma=SCALE.sigma, walk=1e-3),
-        State("misalignment", "rad", sigma=(0.03, 0.03), walk=1e-4),
+        State("scale", "1", sigma=SCALE.sigma, walk=1e-3, is_calibration=True),
+        State("misalignment", "rad", sigma=(0.03, 0.03), walk=1e-4, is_calibration=True),
         DELAY,
         *turns.STATES,
     )

@@ -86,6 +86,7 @@ class Sensor(Rewindable):
 
     def __init__(self, name: str, context: Context) -> None:
         self.name, self.context, self.gate = name, context, Gate(context)
+        self.firsts = {key: each.start for key, each in context.layout.places.get(name, {}).items()}
         self.dropped_until_ns = 0
         self._unusable_since_ns: int | None = None
         self._admitted_ns = NEVER_NS
@@ -172,7 +173,7 @@ class Sensor(Rewindable):
 
     def state(self, name: str) -> int:
         """Where one of its states begins in the state vector."""
-        return self.context.layout.first(self.name, name)
+        return self.firsts[name]
 
     def add_states(self, bank: Bank) -> None:
         self.context.layout.add_states(self.name, bank.members)

@@ -27,7 +27,7 @@ READMISSION_NS, RELAPSE, MOST_DROPS = 5 * 10**9, 3, 4  # each drop multiplies th
 SCATTER_TIME_S = 2.0
 LEAST_SPAN_S = 0.2  # over less, the mean acceleration is mostly vibration
 LEAST_ACCEL_MPS2 = 0.02  # what errors of tilt and bias leave
-DELAY = State("delay", "s", sigma=0.3, walk=3e-4)
+DELAY = State("delay", "s", sigma=0.3, walk=3e-4, is_calibration=True)
 MOST_DOUBT, DOUBT_TIME_S = 20.0, 120.0
 
 

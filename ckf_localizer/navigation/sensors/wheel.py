@@ -90,7 +90,7 @@ class Wheel(SpeedSensor):
         "delay": "wheel.delay",
         "sigma": "wheel.sigma",
     }
-    states = (State("scale", "1", sigma=0.03, walk=3e-4), DELAY)
+    states = (State("scale", "1", sigma=0.03, walk=3e-4, is_calibration=True), DELAY)
     remedy = "Check the sign and the unit of twist.linear.x, and {delay}."
     is_forward_only = is_relative = measures_motion = True
     has_steered = False  # a driver without a yaw rate sends zeros

@@ -13,12 +13,13 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ckf_localizer.estimation._sqrt cimport (
-    correct, fold_points, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
+    correct, fold_points, reflect, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
 )
 
 include "rotation.pxi"
 include "belief.pxi"
 include "imu.pxi"
+include "step.pxi"
 include "motion.pxi"
 include "measurement.pxi"
 include "observability.pxi"
@@ -138,6 +139,10 @@ cdef class Filter:
         elif not POSITION <= state < FULL:
             raise ValueError(f"state {state} does not wander")
         self.belief.walk[state] = walk
+
+    def set_calibrations(self, int end):
+        """The states before this one wander so little that they do it once a second."""
+        self.belief.calibrations_end = end
 
     def set_site(self, double gravity, double grid_scale, earth_rate_map):
         cdef Vec* rate = &self.belief.earth_rate
@@ -361,15 +366,13 @@ cdef class Filter:
     cdef int take(self, taken) except -1:
         cdef Step step
         cdef double work[FULL]
-        cdef int n = self.belief.n
-        if not n:
+        if not self.belief.n:
             raise ValueError("the filter has no states")
         before = freeze(self.belief) if self.trail is not None else None
         self.lay_out(taken, &step, self.belief)
         if before is not None:
             self.trail = (self.trail, before, taken)
-        triangularise(step.stack, step.rows, n, work)
-        memcpy(self.belief.root, step.stack, n * n * sizeof(double))
+        take_root(self.belief, &step)
         memset(work, 0, sizeof(work))
         shift_mean(self.belief, work)
         self.tested = 0

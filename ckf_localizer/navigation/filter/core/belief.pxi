@@ -45,7 +45,8 @@ cdef struct Belief:
     double push_square  # recent mean square of its horizontal part, less the vibration
     double jitter, vibration  # of the force between steps, and the part that is noise; both /Hz
     Noise noise
-    double unwandered_s  # for how long the slow random walks have been given no noise
+    int calibrations_end
+    double unwandered_s  # for how long the states before that one have been given no noise
     double walk[FULL]  # per √s; of the slow states and the position
     double decay[SLOW_SIZE]  # 1/s
     Vec gyro_factor
@@ -74,7 +75,7 @@ cdef void number_columns(Belief* belief) noexcept:
 
 cdef inline void scatter(const Belief* belief, int row, double* deviation) noexcept:
     """One row of the root in the full layout. The rest must be zero already."""
-    cdef int k
+    cdef Py_ssize_t k
     cdef const double* values = belief.root + row * belief.n
     for k in range(belief.n):
         deviation[belief.state[k]] = values[k]
@@ -82,7 +83,7 @@ cdef inline void scatter(const Belief* belief, int row, double* deviation) noexc
 
 cdef void shift_mean(Belief* belief, const double* shift) noexcept:
     """Add one value for each column, and fold the attitude's part into the quaternion."""
-    cdef int k, n = belief.n, tilt = belief.column[<int> ATTITUDE]
+    cdef Py_ssize_t k, n = belief.n, tilt = belief.column[<int> ATTITUDE]
     for k in range(n):
         belief.x[belief.state[k]] += shift[k]
     if tilt < 0:
@@ -108,7 +109,7 @@ cdef void follow_estimate(const Belief* belief, double* root, Vec faster, Vec sw
     velocity. Left at the old ones, the difference would pass for a measurement. For the velocity
     that takes a sensor in base axes; without one, following it would only disturb the smoother.
     """
-    cdef int k, n = belief.n, tilt = belief.column[<int> ATTITUDE], skew = belief.column[<int> SKEW]
+    cdef Py_ssize_t k, n = belief.n, tilt = belief.column[<int> ATTITUDE], skew = belief.column[<int> SKEW]
     cdef double* row
     for k in range(tilt + 3):
         row = root + k * n + tilt
@@ -123,7 +124,7 @@ cdef void follow_estimate(const Belief* belief, double* root, Vec faster, Vec sw
 
 cdef void turn_tilt_columns(double* root, int n, int tilt, double yaw) noexcept:
     """Tilt errors are in axes that turn with the yaw estimate; left behind, they would fake yaw."""
-    cdef int k
+    cdef Py_ssize_t k
     cdef double c = cos(yaw), s = sin(yaw), a, b, length
     cdef double* upper = root + tilt * n
     cdef double* lower = upper + n

@@ -249,7 +249,8 @@ cdef void integrate_between(
     cdef double spacing = (right.stamp_ns - left.stamp_ns) * 1e-9
     cdef double share = ((total.end_ns - left.stamp_ns) * 1e-9 + dt / 2) / spacing if spacing else 0
     cdef Vec factor = each_times(belief.gyro_factor, add(vec(1, 1, 1), load(belief.x + GYRO_SCALE)))
-    cdef double aliased = fmin(spacing / ALIASING_S, 1) ** 3
+    cdef double aliased = fmin(spacing / ALIASING_S, 1)
+    aliased *= aliased * aliased
     cdef Vec bias = load(belief.x + GYRO_BIAS)
     cdef Vec gyro_step = sub(right.gyro, left.gyro), accel_step = sub(right.accel, left.accel)
     cdef Vec rate = sub(each_times(factor, add_times(left.gyro, gyro_step, share)), bias)

@@ -38,13 +38,15 @@ cdef class Model:
     cdef Vec lever, rate
     cdef Quat reference
     cdef double reference_yaw
+    cdef bint is_linear
+    cdef char reads[FULL]  # for each state, whether the reading may depend on it
 
     def __init__(
         self, int quantity, axes, *, lever_m=(0, 0, 0), offsets=(), int scale=-1,
         int misalignment=-1, int pivot=-1, reference_xyzw=(0, 0, 0, 1), double reference_yaw_rad=0,
         int delay=-1, rate=(0, 0, 0), terms=(),
     ):
-        cdef int k, stop = 0, size = 0
+        cdef Py_ssize_t k, stop = 0, size = 0
         self.size = self.offset_count = self.term_count = 0
         for k in axes:
             if not stop <= k < 3:
@@ -76,6 +78,32 @@ cdef class Model:
         self.delay = delay
         self.rate.x, self.rate.y, self.rate.z = rate
         self.size = size
+        self.is_linear = quantity != VELOCITY_BASE and scale < 0 and pivot < 0
+        self.note_reads()
+
+    cdef void note_reads(self) noexcept:
+        cdef Py_ssize_t j, k
+        memset(self.reads, 0, FULL)
+        if self.quantity == POSITION_MAP:
+            self.note(SKEW, 1)
+            self.note(POSITION, 3)
+        if self.quantity == RATE_AT_REST:
+            self.note(GYRO_BIAS, 3)
+        elif self.quantity != STATES:
+            self.note(ATTITUDE, 6)  # and the velocity
+        self.note(self.scale, 1)
+        self.note(self.delay, 1)
+        self.note(self.misalignment, 2)
+        self.note(self.pivot, 3 if self.quantity == VELOCITY_MAP else 1)
+        for j in range(self.term_count):
+            self.note(self.terms[j], 1)
+        for j in range(self.offset_count):
+            for k in range(self.size):
+                self.note(self.offsets[j] + self.axes[k], 1)
+
+    cdef inline void note(self, int first, int count) noexcept:
+        if first >= 0:
+            memset(self.reads + first, 1, count)
 
 
 cdef Vec shared_part(const Belief* belief, Model model) noexcept:
@@ -110,12 +138,12 @@ cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept
     return rotate(inverse(compose(tilt, belief.attitude)), sub(load(x + VELOCITY), sideways))
 
 
-cdef void read(
+cdef inline void read(
     const Belief* belief, Model model, Vec shared, Vec rate, const double* x, double* out
 ) noexcept:
     cdef Vec v = load(x + VELOCITY)
     cdef double full[3]
-    cdef int j, k
+    cdef Py_ssize_t j, k
     if model.quantity == POSITION_MAP:
         v = add(add_times(load(x + POSITION), v, belief.x[<int> SKEW]), turned(x, shared))
         v = add_times(v, rate, x[<int> SKEW] - belief.x[<int> SKEW])
@@ -156,8 +184,11 @@ cdef void read(
 
 cdef void read_points(const Belief* belief, ImuBuffer imu, Model model, double* images) noexcept:
     """Rows j and n + j are the readings at the mean plus and minus √n times row j of the root."""
-    cdef int j, k, n = belief.n, m = model.size
+    cdef Py_ssize_t j, k, n = belief.n, m = model.size, count = 0, reached = 0
+    cdef int columns[FULL]
+    cdef int states[FULL]
     cdef double spread = sqrt(n), deviation
+    cdef double centre[3]
     cdef double plus[FULL]
     cdef double minus[FULL]
     cdef Vec shared = shared_part(belief, model), rate = model.rate
@@ -171,18 +202,28 @@ cdef void read_points(const Belief* belief, ImuBuffer imu, Model model, double* 
         rate = add(rate, load(belief.x + VELOCITY))
     memcpy(plus, belief.x, sizeof(plus))
     memcpy(minus, belief.x, sizeof(minus))
-    for j in range(n - 1, -1, -1):  # each row reaches one state further than the one below it
-        for k in range(j, n):
-            deviation = spread * belief.root[j * n + k]
-            plus[belief.state[k]] = belief.x[belief.state[k]] + deviation
-            minus[belief.state[k]] = belief.x[belief.state[k]] - deviation
+    read(belief, model, shared, rate, plus, centre)
+    for k in range(n - 1, -1, -1):
+        if model.reads[belief.state[k]]:
+            columns[count], states[count] = k, belief.state[k]
+            count += 1
+    for j in range(n - 1, -1, -1):  # each row reaches one column further than the one below it
+        reached += reached < count and columns[reached] == j
+        for k in range(reached):
+            deviation = spread * belief.root[j * n + columns[k]]
+            plus[states[k]] = belief.x[states[k]] + deviation
+            minus[states[k]] = belief.x[states[k]] - deviation
         read(belief, model, shared, rate, plus, images + j * m)
-        read(belief, model, shared, rate, minus, images + (n + j) * m)
+        if model.is_linear:
+            for k in range(m):
+                images[(n + j) * m + k] = 2 * centre[k] - images[j * m + k]
+        else:
+            read(belief, model, shared, rate, minus, images + (n + j) * m)
 
 
 cdef bytes cubature_points(const Belief* belief):
     """The points themselves in that order, each in the full layout."""
-    cdef int j, k, n = belief.n
+    cdef Py_ssize_t j, k, n = belief.n
     cdef double spread = sqrt(n)
     cdef double points[2 * FULL * FULL]
     for j in range(2 * n):

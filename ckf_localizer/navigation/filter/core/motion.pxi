@@ -1,36 +1,26 @@
-# The motion models. Each step is laid out as a stack: n odd rows, n even rows, then noise rows.
+# The motion models. Each lays out a Step.
 
 cdef double TURN_TIME_S = 8.0  # a turn that nothing confirms dies away over this time
 cdef double CLIMB_SHARE = 0.5  # vertical manoeuvres beside horizontal ones
 cdef double CRAWL_MPS = 1.0  # below this the course means little, and the turn rate goes to zero
+cdef double CALIBRATION_STEP_S = 1.0
 
 
-cdef struct Step:
-    int rows
-    double stack[(2 * FULL + MAX_NOISES) * FULL]
-    double mean[FULL]  # for each column; the attitude's is a deviation from the increment's
+cdef inline Vec follow_arc(double* position, Vec velocity, double angle, double distance) noexcept:
+    """Move along the arc that starts with this velocity, and return the velocity at its end.
 
-
-cdef inline double* noise_row(Step* step, int n) noexcept:
-    step.rows += 1
-    memset(step.stack + (step.rows - 1) * n, 0, n * sizeof(double))
-    return step.stack + (step.rows - 1) * n
-
-
-cdef inline void follow_arc(double* position, const double* velocity, double angle, double distance) noexcept:
-    """Move along the arc that starts with this velocity; `distance` is per unit of speed."""
+    `distance` is per unit of speed.
+    """
     cdef double ahead, across
     turn_arc(angle, &ahead, &across)
-    position[0] += distance * (ahead * velocity[0] - across * velocity[1])
-    position[1] += distance * (ahead * velocity[1] + across * velocity[0])
-    position[2] += distance * velocity[2]
+    store(position, add_times(load(position), about_z(velocity, ahead, across), distance))
+    return about_z(velocity, 1 - angle * across, angle * ahead)
 
 
 cdef void coast(const Belief* belief, double dt, double* x) noexcept:
     cdef double fading = -expm1(-dt / TURN_TIME_S)
     cdef double angle = x[<int> TURN_RATE] * TURN_TIME_S * fading
-    follow_arc(x + POSITION, x + VELOCITY, angle, dt * belief.grid_scale)
-    store(x + VELOCITY, about_z(load(x + VELOCITY), cos(angle), sin(angle)))
+    store(x + VELOCITY, follow_arc(x + POSITION, load(x + VELOCITY), angle, dt * belief.grid_scale))
     x[<int> TURN_RATE] *= 1 - fading
 
 
@@ -58,8 +48,8 @@ cdef void drive(const Belief* belief, const Increment* imu, double* x) noexcept:
         # The levelled acceleration across the course turns it; the rest changes the velocity evenly.
         angle = cross(start, change).z / (start.x * start.x + start.y * start.y + CRAWL_MPS ** 2)
         x[<int> TURN_RATE] = angle / dt
-        follow_arc(x + POSITION, x + VELOCITY, angle, dt * belief.grid_scale)
-        travel = times(sub(end, about_z(start, cos(angle), sin(angle))), dt / 2)
+        travel = sub(end, follow_arc(x + POSITION, start, angle, dt * belief.grid_scale))
+        travel = times(travel, dt / 2)
     else:
         travel = rotate(wrong, add_times(add_times(imu.position, push, dt / 2), lean, dt / 6))
         travel = add_times(add_times(travel, start, dt), fall, dt * dt / 2)
@@ -77,39 +67,51 @@ cdef inline void move(const Belief* belief, const Increment* imu, double dt, dou
 
 cdef void lay_out_motion(const Belief* belief, const Increment* imu, double dt, Step* step) noexcept:
     """Slow states are linear, so only the others go through the cubature points."""
-    cdef int j, k, side, n = belief.n, slow = 0
+    cdef Py_ssize_t j, k, side, n = belief.n, own = 0, slow = 0
     while belief.state[slow] < SLOW_SIZE:
+        own += belief.state[slow] < FIRST_DECLARED
         slow += 1
     cdef int m = n - slow
-    cdef double spread = sqrt(n), rate, walk
-    cdef double points[2 * FULL * (FULL - SLOW_SIZE)]
+    cdef double spread = sqrt(n), reach
     cdef double x[FULL]
-    cdef double keep[FULL]
+    cdef const double* row
+    memcpy(x, belief.x, sizeof(x))
     for j in range(n):
+        row = belief.root + j * n
         for side in range(2):
-            memcpy(x, belief.x, sizeof(x))
-            for k in range(j, n):
-                x[belief.state[k]] += (-spread if side else spread) * belief.root[j * n + k]
+            reach = -spread if side else spread
+            for k in range(own if j <= own else 0):  # no motion model reads a declared state
+                x[belief.state[k]] = belief.x[belief.state[k]] + reach * row[k]
+            for k in range(slow, n):
+                x[belief.state[k]] = belief.x[belief.state[k]] + reach * row[k]
             move(belief, imu, dt, x)
             for k in range(m):
-                points[(side * n + j) * m + k] = x[belief.state[slow + k]]
-    fold_points(points, n, m, step.mean + slow)
-
-    step.rows = 2 * n
-    for k in range(slow):
-        rate, walk = belief.decay[belief.state[k]], belief.walk[belief.state[k]]
-        keep[k] = exp(-rate * dt) if rate else 1
-        step.mean[k] = keep[k] * belief.x[belief.state[k]]
-        if walk:
-            noise_row(step, n)[k] = walk * sqrt(-expm1(-2 * rate * dt) / (2 * rate) if rate else dt)
-    for j in range(2 * n):
-        for k in range(slow):
-            step.stack[j * n + k] = keep[k] * belief.root[j * n + k] if j < n else 0
-        memcpy(step.stack + j * n + slow, points + j * m, m * sizeof(double))
+                step.stack[(side * n + j) * m + k] = x[belief.state[slow + k]]
+    fold_points(step.stack, n, m, step.mean + slow)
+    step.rows, step.slow = 2 * n, slow
+    lay_out_slow(belief, dt, step)
     if belief.motion == KINEMATIC:
         add_coast_noise(belief, dt, step)
     else:
         add_imu_noise(belief, imu, step)
+
+
+cdef void lay_out_slow(const Belief* belief, double dt, Step* step) noexcept:
+    """Noise is dearer the earlier its column, so calibrations get theirs in one piece."""
+    cdef Py_ssize_t k, state
+    cdef double rate, owed_s = belief.unwandered_s + dt
+    step.unwandered_s = owed_s if owed_s < CALIBRATION_STEP_S else 0
+    for k in range(step.slow):
+        state = belief.state[k]
+        rate, step.keep[k], step.wander[k] = belief.decay[state], 1, belief.walk[state]
+        if rate:
+            step.keep[k] = exp(-rate * dt)
+            step.wander[k] *= sqrt(-expm1(-rate * dt) * (1 + step.keep[k]) / (2 * rate))
+        elif state < belief.calibrations_end:
+            step.wander[k] *= 0 if step.unwandered_s else sqrt(owed_s)
+        else:
+            step.wander[k] *= sqrt(dt)
+        step.mean[k] = step.keep[k] * belief.x[state]
 
 
 cdef void add_acceleration_noise(const Belief* belief, int axis, double sigma, double dt, Step* step) noexcept:
@@ -163,46 +165,3 @@ cdef void add_imu_noise(const Belief* belief, const Increment* imu, Step* step) 
         add_acceleration_noise(belief, axis, sigma, dt, step)
     if belief.motion == DRIVEN_TURN:
         noise_row(step, belief.n)[belief.column[<int> TURN_RATE]] = noise.turn * sqrt(dt)
-
-
-cdef int lay_out_change(const Belief* belief, tuple change, Step* step) except -1:
-    """A linear change at one instant: see `Filter.change`."""
-    cdef int j, k, target, source, n = belief.n
-    cdef double factor
-    cdef double* row
-    moves, shifts, noises = change
-    if len(noises) > MAX_NOISES:
-        raise ValueError(f"at most {MAX_NOISES} noises")
-    step.rows = 2 * n
-    memcpy(step.stack, belief.root, n * n * sizeof(double))
-    memset(step.stack + n * n, 0, n * n * sizeof(double))
-    for k in range(n):
-        step.mean[k] = belief.x[belief.state[k]]
-    for target, source, factor in moves:
-        target, source = column_of(belief, target), column_of(belief, source)
-        step.mean[target] += factor * belief.x[belief.state[source]]
-        for j in range(n):
-            step.stack[j * n + target] += factor * belief.root[j * n + source]
-    if shifts is not None:
-        for target, factor in dict(shifts).items():
-            step.mean[column_of(belief, target)] += factor
-    for noise in noises:
-        if not isinstance(noise, dict):
-            raise TypeError("a noise is a dict of states and sigmas")
-        row = noise_row(step, n)
-        for target, factor in (<dict> noise).items():
-            row[column_of(belief, target)] = factor
-    return 0
-
-
-cdef int column_of(const Belief* belief, int state) except -1:
-    if not 0 <= state < FULL or belief.column[state] < 0:
-        raise ValueError(f"state {state} is not estimated by this filter")
-    return belief.column[state]
-
-
-cdef void take_mean(Belief* belief, const Step* step) noexcept:
-    """Adopt the step's mean. The attitude's part waits in `x` for `shift_mean`."""
-    cdef int k
-    for k in range(belief.n):
-        belief.x[belief.state[k]] = step.mean[k]

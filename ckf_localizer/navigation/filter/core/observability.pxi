@@ -14,7 +14,7 @@ cdef struct Restraint:
 
 cdef inline double covariance_with(const Belief* belief, int column, const double* rows, int stride) noexcept:
     """Of one state with what has this deviation in each row of the root."""
-    cdef int j
+    cdef Py_ssize_t j
     cdef double total = 0
     for j in range(column + 1):
         total += belief.root[j * belief.n + column] * rows[j * stride]
@@ -22,7 +22,7 @@ cdef inline double covariance_with(const Belief* belief, int column, const doubl
 
 
 cdef inline double square_sum(const double* rows, int count, int stride) noexcept:
-    cdef int j
+    cdef Py_ssize_t j
     cdef double total = 0
     for j in range(count):
         total += rows[j * stride] * rows[j * stride]
@@ -31,7 +31,7 @@ cdef inline double square_sum(const double* rows, int count, int stride) noexcep
 
 cdef double levelling_variance(const Belief* belief) noexcept:
     """Of the horizontal acceleration, from the errors of tilt and of the accelerometer's bias."""
-    cdef int j, tilt = belief.column[<int> ATTITUDE], bias = belief.column[<int> ACCEL_BIAS]
+    cdef Py_ssize_t j, tilt = belief.column[<int> ATTITUDE], bias = belief.column[<int> ACCEL_BIAS]
     cdef const double* row
     cdef Vec error
     cdef double total = 0
@@ -48,7 +48,7 @@ cdef double levelling_variance(const Belief* belief) noexcept:
 cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, int m) noexcept:
     """`odd` is the linear part of a measurement of m values, for each row of the root."""
     cdef Restraint found
-    cdef int k, n = belief.n, column = belief.column[state], velocity = belief.column[<int> VELOCITY]
+    cdef Py_ssize_t k, n = belief.n, column = belief.column[state], velocity = belief.column[<int> VELOCITY]
     cdef double slope, noise, slopes = 0, velocity_noise = 1e-18, clearest, shaken
     found.column, found.variance, found.shown = column, 0, 1
     if column < 0:
@@ -83,53 +83,54 @@ cdef void restrain(Belief* belief, Restraint prior, double* shift) noexcept:
     """After an update, give back what was not shown. What goes with the state follows it."""
     if prior.shown >= 1:
         return
-    cdef int k, n = belief.n
-    cdef double row[FULL]
-    cdef double variance = square_sum(belief.root + prior.column, prior.column + 1, n)
+    cdef Py_ssize_t k
+    cdef double slopes[FULL]
+    cdef double variance = square_sum(belief.root + prior.column, prior.column + 1, belief.n)
     cdef double kept = 1 / (prior.shown / variance + (1 - prior.shown) / prior.variance)
     cdef double back = shift[prior.column] * (prior.shown * kept / variance - 1)
-    cdef double wider = sqrt(fmax(kept - variance, 0))
-    for k in range(n):
-        row[k] = covariance_with(belief, prior.column, belief.root + k, n) / variance
-        shift[k] += back * row[k]
-        row[k] *= wider
-    add_row(belief.root, n, row)
+    rescale(belief, prior.column, fmax(kept / variance, 1), slopes)
+    for k in range(belief.n):
+        shift[k] += back * slopes[k]
 
 
 cdef void reshape(Belief* belief, int column, double mean, double variance) noexcept:
     """As if the state's prior had been another."""
-    cdef int k, n = belief.n
-    cdef double slopes[FULL]
+    cdef Py_ssize_t k
     cdef double shift[FULL]
-    cdef double stack[2 * FULL + 1]
-    cdef double work[FULL + 1]
-    cdef double old = square_sum(belief.root + column, column + 1, n), nothing = 0
-    for k in range(n):
-        slopes[k] = covariance_with(belief, column, belief.root + k, n) / old
-    if variance < old:
-        for k in range(n):
-            stack[k] = belief.root[k * n + column]
-        stack[n] = sqrt(variance * old / (old - variance))
-        correct(belief.root, n, stack, n + 1, 1, &nothing, shift, work)
-    else:
-        for k in range(n):
-            work[k] = slopes[k] * sqrt(variance - old)
-        add_row(belief.root, n, work)
-    for k in range(n):
-        shift[k] = slopes[k] * (mean - belief.x[belief.state[column]])
+    rescale(belief, column, variance / square_sum(belief.root + column, column + 1, belief.n), shift)
+    for k in range(belief.n):
+        shift[k] *= mean - belief.x[belief.state[column]]
     shift_mean(belief, shift)
 
 
-cdef void add_row(double* root, int n, double* row) noexcept:
-    """Rotate one more independent error into the root."""
-    cdef int j, k
-    cdef double c, s, length, upper
-    for j in range(n):
-        length = sqrt(root[j * n + j] * root[j * n + j] + row[j] * row[j])
-        if row[j] == 0 or length == 0:
-            continue
-        c, s = root[j * n + j] / length, row[j] / length
+cdef void rescale(Belief* belief, int column, double factor, double* slopes) noexcept:
+    """Multiply one state's variance, and fill in how far each column moves with that state.
+
+    With u its column of the root R, the covariance becomes R'(I + g·uu')R. The root of the middle
+    is known in closed form, from the sums of u² above and below each row.
+    """
+    cdef Py_ssize_t j, k, n = belief.n
+    cdef double above[FULL + 1]
+    cdef double own[FULL]
+    cdef double other[FULL]
+    cdef double u, before, below = 0, scale
+    cdef double* row
+    above[0] = 0
+    for j in range(column + 1):
+        above[j + 1] = above[j] + belief.root[j * n + column] ** 2
+    cdef double after = factor * above[column + 1]
+    for j in range(column, -1, -1):
+        u = belief.root[j * n + column]
+        below += u * u
+        before = below + factor * above[j]
+        scale = 1 / sqrt(after * before)
+        own[j], other[j], after = after * scale, (factor - 1) * u * scale, before
+    memset(slopes, 0, n * sizeof(double))
+    for j in range(column, -1, -1):
+        row = belief.root + j * n
+        u = row[column]
         for k in range(j, n):
-            upper = root[j * n + k]
-            root[j * n + k] = c * upper + s * row[k]
-            row[k] = c * row[k] - s * upper
+            row[k], slopes[k] = own[j] * row[k] + other[j] * slopes[k], slopes[k] + u * row[k]
+    scale = 1 / below
+    for k in range(n):
+        slopes[k] *= scale

@@ -49,7 +49,7 @@ cdef class View:
 
 cdef inline void add_outer(double* upper, Vec a, Vec b) noexcept:
     """Add [a b]'[a b] to the upper triangle of a 6×6."""
-    cdef int i, k
+    cdef Py_ssize_t i, k
     cdef double row[6]
     store(row, a)
     store(row + 3, b)
@@ -79,12 +79,12 @@ cdef inline double skew_share(const Belief* belief) noexcept:
     if column < 0 or delay <= 0:
         return 1
     ratio = delay * delay / (USUAL_SKEW_S ** 2 + 9 * square_sum(belief.root + column, column + 1, belief.n))
-    return 1 / (1 + ratio ** 5)
+    return 1 / (1 + ratio * (ratio * ratio) ** 2)
 
 
 cdef void abridge(const Belief* belief, double* brief) noexcept:
     """The root of just the errors that show in the output; many estimates then share it."""
-    cdef int j
+    cdef Py_ssize_t j
     cdef double error[FULL]
     cdef double stack[(FULL + 1) * BRIEF_SIZE]
     cdef double* row
@@ -149,7 +149,7 @@ cdef void describe(
     if brief == NULL:
         return
 
-    cdef int j
+    cdef Py_ssize_t j
     cdef const double* error
     cdef Vec angle, speed, gained, place, spin, speed_variance = vec(noise, noise, noise)
     cdef Vec ahead = rotate(attitude, vec(1, 0, 0)), left = rotate(attitude, vec(0, 1, 0))
@@ -181,7 +181,7 @@ cdef void describe(
 
 
 cdef void add_covariance(double* mixed, const double* member, double weight) noexcept:
-    cdef int k
+    cdef Py_ssize_t k
     for k in range(36):
         mixed[OUT_POSE_COVARIANCE + k] += weight * member[OUT_POSE_COVARIANCE + k]
         mixed[OUT_TWIST_COVARIANCE + k] += weight * member[OUT_TWIST_COVARIANCE + k]
@@ -219,7 +219,7 @@ cdef void mix(
     Members that are `alike` share the first one's covariance. `guided` ones have measured the
     velocity in base axes, and agree on it whatever their yaws.
     """
-    cdef int i, k
+    cdef Py_ssize_t i, k
     memset(mixed, 0, OUT_SIZE * sizeof(double))
     memcpy(mixed + OUT_ORIENTATION, members + OUT_ORIENTATION, sizeof(Quat))
     for i in range(count):
@@ -240,7 +240,7 @@ cdef void mix(
 
 cdef object packed(double* out):
     """The bytes of an estimate, or None if any value is not finite."""
-    cdef int i, k
+    cdef Py_ssize_t i, k
     cdef double total = 0
     for i in range(6):
         for k in range(i):

@@ -5,7 +5,7 @@
 
 cdef bytes freeze(const Belief* belief):
     """Only the upper triangle of the root is kept."""
-    cdef int j, n = belief.n
+    cdef Py_ssize_t j, n = belief.n
     cdef size_t head = sizeof(Belief) - sizeof(belief.root)
     cdef Belief copy
     cdef double* target = copy.root
@@ -17,7 +17,7 @@ cdef bytes freeze(const Belief* belief):
 
 
 cdef void thaw(bytes frozen, Belief* belief) noexcept:
-    cdef int j
+    cdef Py_ssize_t j
     cdef size_t head = sizeof(Belief) - sizeof(belief.root)
     cdef const char* source = frozen
     memcpy(belief, source, head)
@@ -30,7 +30,7 @@ cdef void thaw(bytes frozen, Belief* belief) noexcept:
 
 cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const Belief* later) noexcept:
     """Bring into `prior` what is known of the state that its step led to."""
-    cdef int i, j, k, n = prior.n, tilt = prior.column[<int> ATTITUDE]
+    cdef Py_ssize_t i, j, k, n = prior.n, tilt = prior.column[<int> ATTITUDE]
     cdef double joint[(2 * FULL + MAX_NOISES) * 2 * FULL]
     cdef double known[FULL * FULL]
     cdef double work[2 * FULL]
@@ -39,12 +39,10 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
     cdef double* gain = joint + n
     cdef int skew = prior.column[<int> SKEW]
     cdef Vec angle, faster, lever, swung, bend
-    memset(joint, 0, step.rows * 2 * n * sizeof(double))
-    for j in range(step.rows):
-        memcpy(joint + j * 2 * n, step.stack + j * n, n * sizeof(double))
-        if j < n:
-            memcpy(gain + j * 2 * n, prior.root + j * n, n * sizeof(double))
-    smoother_gain(joint, step.rows, n, work)
+    cdef int rows = widen(prior, step, joint, 2 * n)
+    for j in range(n):
+        memcpy(gain + j * 2 * n, prior.root + j * n, n * sizeof(double))
+    smoother_gain(joint, rows, n, work)
 
     memcpy(known, later.root, n * n * sizeof(double))
     for k in range(n):
@@ -74,7 +72,7 @@ cdef void smooth_step(Belief* prior, const Belief* predicted, Step* step, const 
 
 cdef void marginalise(Belief* prior, const Belief* later) noexcept:
     """Back across `add_states`: what is known later, of the states that `prior` has."""
-    cdef int j, k, n = prior.n
+    cdef Py_ssize_t j, k, n = prior.n
     cdef double stack[FULL * FULL]
     cdef double work[FULL]
     for k in range(n):

@@ -82,7 +82,7 @@ class Velocity(SpeedSensor):
     remedy = "It must be east, north and up in m/s. Check that, and {delay}."
     states = (
         DELAY,
-        State("lever_arm", "m", (0.5,) * 3),  # used where none is given
+        State("lever_arm", "m", (0.5,) * 3, is_calibration=True),  # used where none is given
         State(
             "error", "m/s", (ERROR_MPS,) * 2, ERROR_MPS * math.sqrt(2 / ERROR_TIME_S), ERROR_TIME_S
         ),
