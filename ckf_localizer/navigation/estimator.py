@@ -6,11 +6,11 @@ import math
 
 from .filter.bank import ALIGNED_SIGMA_RAD
 from .filter.context import Context, Rewindable
-from .filter.core import POSITION, VELOCITY, View, mixed_estimate
+from .filter.core import POSITION, VELOCITY, Filter, View, mixed_estimate
 from .filter.hypotheses import Hypotheses
 from .filter.models import Models
 from .frames.rotations import Numbers
-from .health.ledger import FUSED
+from .health.ledger import FUSED, SET_ASIDE
 from .sensors.events import Event, Tick
 from .sensors.gnss.fix import FixEvent
 from .sensors.gnss.receiver import Receiver
@@ -35,7 +35,8 @@ class Estimator(Rewindable):
         self.hypotheses = _begin(context, first)
         self.imu = ImuSupervisor(context)
         self.sensors: dict[str, Sensor] = {}  # each from its first measurement on
-        self.is_lost = self.uses_imu = self.absence_is_named = False
+        self.is_lost = self.absence_is_named = False
+        self.imu_outcome = SET_ASIDE  # what becomes of a sound sample at present
         self.placed_by = "fix"
         self.status, self.view = "aligning", self.hypotheses.course.view(self.stamp_ns)
 
@@ -70,12 +71,16 @@ class Estimator(Rewindable):
         self._update_status()
         return outcome
 
-    def packed_estimate(self, stamp_ns: int) -> bytes | None:
+    def output(self) -> tuple[list[Filter], View, int]:
+        """The filters that an estimate is mixed from, their view, and by how much they lag."""
         bank = self.hypotheses.active[0]
         if bank is self.hypotheses.kinematic:
-            lead_ns = round(self.hypotheses.fix_delay_s * 1e9)
-            return mixed_estimate(bank.members, stamp_ns + lead_ns, self.view)
-        return mixed_estimate(bank.members, stamp_ns, self.view, bank.aligned)
+            return bank.members, self.view, round(self.hypotheses.fix_delay_s * 1e9)
+        return bank.members[:1] if bank.aligned else bank.members, self.view, 0
+
+    def packed_estimate(self, stamp_ns: int) -> bytes | None:
+        members, view, lead_ns = self.output()
+        return mixed_estimate(members, stamp_ns + lead_ns, view)
 
     def predicted(self, stamp_ns: int) -> tuple[str, bytes] | None:
         """Status and packed estimate, from copies: looking ahead must leave no trace."""
@@ -137,8 +142,9 @@ class Estimator(Rewindable):
             course.follow(leader, hypotheses.forward_mps if is_fresh else None)
             rate_radps = hypotheses.reckoning.tell(bank, course, stamp_ns)
             self.view = course.view(stamp_ns, hypotheses.doubt_m, rate_radps)
-            self.uses_imu = self.imu.is_starting(hypotheses)
-            self.status = "aligning" if self.uses_imu else "fixes_only"
+            is_starting = self.imu.is_starting(hypotheses)
+            self.status = "aligning" if is_starting else "fixes_only"
+            self.imu_outcome = FUSED if is_starting else SET_ASIDE
         else:
             if bank.aligned or len(bank.members) == 1:
                 course.remember(stamp_ns, leader)
@@ -146,7 +152,7 @@ class Estimator(Rewindable):
             knows_yaw = bank.aligned or (
                 hypotheses.yaw_is_vouched and bank.yaw_sigma() < ALIGNED_SIGMA_RAD
             )
-            self.status, self.uses_imu = "ok" if knows_yaw else "aligning", True
+            self.status, self.imu_outcome = "ok" if knows_yaw else "aligning", FUSED
         if stamp_ns <= hypotheses.posed_until_ns and leader.speed[0] < STILL_MPS:
             hypotheses.note_pose(stamp_ns, 0.0)  # AMCL and its like say nothing at rest
             self.placed_ns = stamp_ns

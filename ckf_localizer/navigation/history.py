@@ -8,7 +8,7 @@ from dataclasses import replace
 from operator import attrgetter
 
 from .estimator import Estimator
-from .filter.context import Context
+from .filter.context import NEVER_NS, Context, Note
 from .health.debouncer import Debouncer
 from .health.ledger import Innovation
 from .sensors.events import Event
@@ -17,8 +17,9 @@ from .sensors.initial_pose import PoseEvent
 from .timing.horizon import FOREVER_NS, Horizon
 
 CHECKPOINT_NS = 500_000_000
-LEAST_BURST = 2  # events
+BEHIND_NS, LEAST_BURST = 300_000_000, 2  # so far behind the IMU, more events than this are spread
 MAX_RATE_HZ = 1000  # of each sensor but the IMU
+LEAST_STEP_NS = 900_000_000 // MAX_RATE_HZ
 _STAMP = attrgetter("stamp_ns")
 
 
@@ -35,16 +36,17 @@ class History:
         self.estimator = Estimator(context, first)
         self.events: list[Event] = []
         self.applied = 0
-        self.next_ns = 0  # no event before it waits
+        self._next_ns = 0  # no event before it waits
         self.reached_ns = first.stamp_ns  # the newest event that was ever applied
         settings = context.settings
         delay_s = max(setup.values["delay"] for setup in context.setups.values())
         self._history_ns = round((settings.history + delay_s) * 1e9)
-        self.horizon = Horizon(max(first.stamp_ns, context.imu.newest_ns))
+        self._horizon = Horizon(max(first.stamp_ns, context.imu.newest_ns))
         self._too_late, self._too_fast = (
             Debouncer(ledger, "too_late"),
             Debouncer(ledger, "over_rate"),
         )
+        self._newest_ns: dict[str, int] = {}  # of each sensor's events
         self._standing: set[tuple[str, str]] = set()  # findings that end with this history
         self._announced_ns: dict[tuple[str, str], int] = {}
         self._undone_ns: dict[tuple[str, str], int] = {}  # announced, and then rewound
@@ -55,7 +57,12 @@ class History:
     def start_ns(self) -> int:
         return self._checkpoints[0][1].stamp_ns
 
-    def offer(self, sensor: str, event: Event | str) -> None:
+    @property
+    def wake_ns(self) -> int:
+        """Until the IMU is there, no event is due."""
+        return self._horizon.reaches_ns(self._next_ns)
+
+    def offer(self, sensor: str, event: Event | str, imu_ns: int) -> None:
         """Insert a measurement, or count the reason why not; screening may have given one."""
         ledger = self._ledger
         if isinstance(event, str):
@@ -70,42 +77,51 @@ class History:
         elif refusal == "too_late":
             self._too_late.hit(sensor, self.reached_ns, self._context.settings.history)
         elif not refusal:
-            self.horizon.note(sensor, event.stamp_ns)
-            self._too_fast.miss(sensor)
-            self._too_late.miss(sensor)
+            self._horizon.note(sensor, event.stamp_ns, imu_ns)
+            if self._too_fast.levels or self._too_late.levels:
+                self._too_fast.miss(sensor)
+                self._too_late.miss(sensor)
 
     def insert(self, event: Event) -> str:
         """Returns the reason if it is refused. Else it is pending until `advance` reaches it."""
-        events, stamp_ns = self.events, event.stamp_ns
-        if stamp_ns < self.start_ns:
+        events, sensor, stamp_ns = self.events, event.sensor, event.stamp_ns
+        first, oldest = self._checkpoints[0]
+        if stamp_ns < oldest.stamp_ns:
             return "too_late"
         at = len(events)
         if at and stamp_ns < events[-1].stamp_ns:
             at = bisect_right(events, stamp_ns, key=_STAMP)
-        if event.sensor:
-            for k in range(at - 1, -1, -1):
-                if stamp_ns - events[k].stamp_ns >= 0.9e9 / MAX_RATE_HZ:
+        if sensor:
+            if stamp_ns - self._newest_ns.get(sensor, NEVER_NS) >= LEAST_STEP_NS:
+                self._newest_ns[sensor] = stamp_ns
+            elif refusal := self._crowding(event, at):
+                return refusal
+            self._ledger.count(sensor, event.outcome)
+        if isinstance(event, PoseEvent):
+            if (earlier := self._pose_at(at, stamp_ns)) is not None:
+                self._rewind(earlier)  # only the last word counts, so that a flood cannot pile up
+                del events[earlier]
+                at -= 1
+        else:  # at one stamp the order is by sensor, so that it does not depend on arrival
+            while at > first and (before := events[at - 1]).sensor > sensor:
+                if before.stamp_ns != stamp_ns:
                     break
-                if events[k].sensor == event.sensor:
-                    return "repeated" if events[k].stamp_ns == stamp_ns else "over_rate"
-            self._ledger.counts[event.sensor][event.outcome] += 1
-        # At one stamp the order is by kind, so that it does not depend on arrival.
-        while at > self._checkpoints[0][0] and events[at - 1].stamp_ns == stamp_ns:
-            if events[at - 1].sensor <= event.sensor or isinstance(event, PoseEvent):
-                break
-            at -= 1
-        if isinstance(event, PoseEvent) and (earlier := self._pose_at(at, stamp_ns)) is not None:
-            self._rewind(earlier)  # only the last word counts, so a flood of them cannot pile up
-            del events[earlier]
-            at -= 1
-        self._rewind(at)
+                at -= 1
+        if at < self.applied:
+            self._rewind(at)
         events.insert(at, event)
-        self.next_ns = events[self.applied].stamp_ns
+        self._next_ns = events[self.applied].stamp_ns
         return ""
 
     def rewind_to(self, stamp_ns: int) -> None:
         """Undo what is later than the stamp, as far as the history reaches."""
         self._rewind(bisect_right(self.events, stamp_ns, key=_STAMP))
+
+    def follow_imu(self, stamp_ns: int, step_ns: int, may_spread: bool) -> None:
+        """Take what is due, now that the IMU has gone on by this step."""
+        if stamp_ns >= self.wake_ns:
+            until_ns = self._horizon.advance(stamp_ns, step_ns, self._next_ns)
+            self.advance(until_ns, may_spread and stamp_ns - until_ns > BEHIND_NS)
 
     def advance(self, until_ns: int, is_behind: bool = False) -> None:
         """Where the filter `is_behind` the IMU anyway, a burst is spread over a few calls."""
@@ -122,7 +138,7 @@ class History:
             if event.stamp_ns - checkpoints[-1][1].stamp_ns >= CHECKPOINT_NS:
                 checkpoints.append((self.applied, self.estimator.copy()))
                 self._forget(event.stamp_ns - self._history_ns)
-        self.next_ns = events[self.applied].stamp_ns if self.applied < len(events) else FOREVER_NS
+        self._next_ns = events[self.applied].stamp_ns if self.applied < len(events) else FOREVER_NS
 
     def close(self, reason: str) -> None:
         """What the IMU has not reached gets this reason."""
@@ -148,6 +164,16 @@ class History:
             if event.innovation
         ]
 
+    def _crowding(self, event: Event, at: int) -> str:
+        """The reason, if its sensor has another event just before it."""
+        for k in range(at - 1, -1, -1):
+            before = self.events[k]
+            if event.stamp_ns - before.stamp_ns >= LEAST_STEP_NS:
+                break
+            if before.sensor == event.sensor:
+                return "repeated" if before.stamp_ns == event.stamp_ns else "over_rate"
+        return ""
+
     def _pose_at(self, before: int, stamp_ns: int) -> int | None:
         for k in range(before - 1, self._checkpoints[0][0] - 1, -1):
             if self.events[k].stamp_ns != stamp_ns:
@@ -161,7 +187,7 @@ class History:
             while len(self._checkpoints) > 1 and self._checkpoints[-1][0] > at:
                 self._checkpoints.pop()
             self.applied, estimator = self._checkpoints[-1]
-            self.estimator, self.next_ns = estimator.copy(), 0
+            self.estimator, self._next_ns = estimator.copy(), 0
             for key, stamp_ns in self._announced_ns.items():
                 if stamp_ns >= estimator.stamp_ns:
                     self._undone_ns[key] = stamp_ns
@@ -185,7 +211,10 @@ class History:
             self._ledger.count(event.sensor, outcome)
             self._ledger.count(event.sensor, event.outcome, -1)
             event.outcome = outcome
-        notes = self._context.notes
+        if self._context.notes:
+            self._pass_on(event, self._context.notes)
+
+    def _pass_on(self, event: Event, notes: list[Note]) -> None:
         for action, code, owner, values in notes:
             sensor = self.estimator.imu.name if owner == "imu" else owner
             is_retold = action == "announce" and self._is_retold((code, sensor), event.stamp_ns)

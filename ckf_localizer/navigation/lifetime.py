@@ -67,7 +67,7 @@ class Lifetime:
             if isinstance(event, FixEvent) and not self._is_placed:
                 self._begin_with_fix(event)
             elif self.history:
-                self.history.offer(sensor, event)
+                self.history.offer(sensor, event, self.imu_ns)
             else:
                 self._ledger.count(sensor, str(event))
 
@@ -83,7 +83,7 @@ class Lifetime:
             if not self.history:
                 self._begin(sensor.start(event))
         if self.history:
-            self.history.offer(sensor.name, event)
+            self.history.offer(sensor.name, event, self.imu_ns)
         else:
             self._ledger.count(sensor.name, str(event))
 
@@ -103,7 +103,7 @@ class Lifetime:
             return None
         packed = None if estimator.is_lost else estimator.packed_estimate(stamp_ns)
         if packed is None:
-            self.restart("the position is no longer known at all; it waits for fixes")
+            self.give_up()
             return None
         self.output_ns = stamp_ns
         if self._context.keep_trail:
@@ -138,6 +138,9 @@ class Lifetime:
             self.restart(
                 f"nothing usable came for {(stamp_ns - self.history.reached_ns) / 1e9:.0f} s"
             )
+
+    def give_up(self) -> None:
+        self.restart("the position is no longer known at all; it waits for fixes")
 
     def restart(self, why: str) -> None:
         if self.history:

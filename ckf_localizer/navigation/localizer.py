@@ -13,9 +13,10 @@ from .frames.estimate import Estimate
 from .frames.map_frame import MapFrame
 from .frames.mountings import StaticTransform
 from .frames.rotations import Triple
-from .health.ledger import FUSED, Finding, Innovation, Ledger
+from .health.ledger import Finding, Innovation, Ledger
 from .lifetime import Lifetime
 from .measurements import Aiding, Input, Measurement, sensor_of
+from .output_predictor import OutputPredictor
 from .sensors.events import Tick
 from .sensors.gnss.fix import Fix
 from .sensors.imu.intake import ImuSample
@@ -27,7 +28,6 @@ from .timing.timekeeper import Timekeeper
 
 TICK_NS = 95_000_000  # just under a tenth of a second, so that a 10 Hz IMU ticks on every sample
 IMU_MISSED_NS = 10**9
-BEHIND_NS = 300_000_000
 PAUSED = "paused"
 
 
@@ -70,6 +70,7 @@ class Localizer:
         self._delays_ns = {name: round(each.values["delay"] * 1e9) for name, each in setups.items()}
         self._wants_local = settings.tf_mode == "full" and not context.starts_adrift
         self._local: Localizer | None = None
+        self._predictor: OutputPredictor | None = None
 
     @property
     def settings(self) -> Settings:
@@ -95,7 +96,10 @@ class Localizer:
         While there are no fixes either, it comes for each other measurement.
         `arrival_ns` is when it reached the caller; with nothing better, pass its stamp.
         """
-        estimate = None
+        predictor = self._predictor
+        if predictor and isinstance(item, ImuSample) and predictor.covers(item) and not self.paused:
+            return predictor.take(item, arrival_ns)
+        self._predictor = estimate = None
         if isinstance(item, ImuSample):
             estimate = self._take_imu(item, arrival_ns)
         elif isinstance(item, StaticTransform):
@@ -122,10 +126,12 @@ class Localizer:
 
     def reset(self) -> None:
         """Start again. The datum and the static transforms stay."""
+        self._predictor = None
         self._life.restart("a reset was asked for")
 
     def set_datum(self, latitude_deg: float, longitude_deg: float, height_m: float) -> None:
         """Move the map's origin there. Raises ValueError if that is no place near the vehicle."""
+        self._predictor = None
         self._life.move_map(replace(self._settings, datum=(latitude_deg, longitude_deg, height_m)))
 
     def configure(self, settings: Settings) -> None:
@@ -135,7 +141,7 @@ class Localizer:
         for name, declared in self.settings.declarations.items():
             if not declared.live and settings.value(name) != self.settings.value(name):
                 raise SettingsError(f"{name} cannot change while the localizer runs")
-        self._settings = settings
+        self._settings, self._predictor = settings, None
         self._context.configure(settings, settings.setups)
         if self._life.history:
             self._life.history.retune()
@@ -144,6 +150,7 @@ class Localizer:
 
     def finish(self) -> None:
         """At the end of a recording: give what still waits its reason."""
+        self._predictor = None
         self._mountings.name_missing(self._life.output_ns, patience_ns=0)
         self._life.finish()
 
@@ -180,10 +187,16 @@ class Localizer:
         if history is None:
             counts[refusal or "no_position_yet"] += 1
             return None
-        if (until_ns := history.horizon.at(stamp_ns)) >= history.next_ns:
-            history.advance(until_ns, stamp_ns - until_ns > BEHIND_NS and life.output_ns > 0)
-        counts[refusal or (FUSED if history.estimator.uses_imu else "set_aside")] += 1
-        return life.estimate(history, stamp_ns)
+        history.follow_imu(stamp_ns, stamp_ns - last_ns, may_spread=life.output_ns > 0)
+        counts[refusal or history.estimator.imu_outcome] += 1
+        estimate = life.estimate(history, stamp_ns)
+        stream = self._clock.steady_imu(sample.stamp_ns)
+        if estimate and stream and not (self._local or self._context.keep_trail):
+            until_ns = min(self._tick_ns + TICK_NS, history.wake_ns)
+            self._predictor = OutputPredictor(
+                sample, until_ns, life, history.estimator, self._imus.intake, stream, counts
+            )
+        return estimate
 
     def _stand_by(self, name: str, sample: ImuSample, arrival_ns: int) -> None:
         life, imus = self._life, self._imus

@@ -21,7 +21,7 @@ def acceleration_base(hypotheses: Hypotheses, stamp_ns: int) -> tuple[Triple, Tr
         variance = (2 * context.settings.motion_accel_noise) ** 2
         return rotations.rotate(to_base, turn), (variance, variance, variance)
     gravity_mps2 = hypotheses.models.site.gravity_mps2
-    since = rotations.from_vector(*((stamp_ns - leader.stamp_ns) * 1e-9 * w for w in mean[:3]))
+    since = rotations.from_vector(rotations.scaled(mean[:3], (stamp_ns - leader.stamp_ns) * 1e-9))
     to_base = rotations.inverse(rotations.compose(leader.attitude_xyzw, since))
     up = rotations.rotate(to_base, (0.0, 0.0, gravity_mps2))
     x, y, z = (mean[3 + k] - leader.mean(ACCEL_BIAS + k) - up[k] for k in range(3))

@@ -33,7 +33,7 @@ class LocalOdometry:
         """From an odometry in the map frame, laid out as `Estimate.packed`, to one in odom."""
         values = list(ODOMETRY.unpack_from(packed))
         twist = (*values[layout.VELOCITY_BASE], *values[layout.ANGULAR_VELOCITY])
-        up_base = rotations.rotate(rotations.inverse(values[layout.ORIENTATION]), _UP)
+        up_base = rotations.rotate_back(values[layout.ORIENTATION], _UP)
         if self._stamp_ns is None:
             self.pose = (0.0, 0.0, 0.0, *_levelled(self.pose[3:], up_base, math.pi))
         elif 0 < (dt_s := (stamp_ns - self._stamp_ns) / 1e9) <= LONGEST_STEP_S:
@@ -53,7 +53,7 @@ class LocalOdometry:
 
     def _move(self, twist: Vector, up_base: Vector, dt_s: float) -> None:
         step = [(old + new) / 2 * dt_s for old, new in zip(self._twist, twist, strict=True)]
-        half_turn = rotations.from_vector(step[3] / 2, step[4] / 2, step[5] / 2)
+        half_turn = rotations.from_vector((step[3] / 2, step[4] / 2, step[5] / 2))
         midway = rotations.compose(self.pose[3:], half_turn)
         dx, dy, dz = rotations.rotate(midway, step[:3])
         attitude = _levelled(rotations.compose(midway, half_turn), up_base, _LEVELLING_RADPS * dt_s)
@@ -66,7 +66,7 @@ def _levelled(xyzw: Vector, up_base: Vector, most_rad: float) -> rotations.Quate
     lean = math.hypot(x, y)
     angle = min(math.atan2(lean, z), most_rad)
     axis = (y / lean, -x / lean) if lean else (1.0, 0.0)
-    turn = rotations.from_vector(axis[0] * angle, axis[1] * angle, 0.0)
+    turn = rotations.from_vector((axis[0] * angle, axis[1] * angle, 0.0))
     return rotations.unit(rotations.compose(turn, xyzw)) or rotations.IDENTITY
 
 

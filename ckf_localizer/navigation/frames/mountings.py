@@ -101,10 +101,10 @@ class Mountings:
         return rotations.compose(new, rotations.inverse(old))
 
     def from_imu_m(self, sensor: str) -> Triple:
-        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["imu"].translation_m)
+        return self._from_imu_m[sensor]
 
     def from_antenna_m(self, sensor: str) -> Triple:
-        return rotations.minus(self.mounts[sensor].translation_m, self.mounts["fix"].translation_m)
+        return self._from_antenna_m[sensor]
 
     def admits(self, sensor: str, frame_id: str, stamp_ns: int) -> bool:
         """A frame at another place takes over only once the one in use has stopped coming."""
@@ -151,6 +151,10 @@ class Mountings:
             else:
                 self.missing_since_ns.setdefault(sensor, None)
         imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
+        self._from_imu_m, self._from_antenna_m = (
+            {name: rotations.minus(each.translation_m, from_m) for name, each in self.mounts.items()}
+            for from_m in (imu_m, antenna_m)
+        )
         self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)
         self.imu_to_base_m = rotations.minus(ZERO, imu_m)
         self.antenna_to_base_m = rotations.minus(ZERO, antenna_m)

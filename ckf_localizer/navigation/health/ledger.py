@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-FUSED = "fused"
+FUSED, SET_ASIDE = "fused", "set_aside"
 QUIET_NS = 60 * 10**9  # a condition that comes and goes is told again only after this long
 
 
@@ -39,13 +39,17 @@ class Innovation:
     log_likelihood: float
 
 
+class Counts(Counter[str]):
+    __delitem__ = dict.__delitem__  # Counter's own, in Python, slows every assignment too
+
+
 class Ledger:
     """Counts and findings. A finding is told to `on_finding` when it begins, not each time."""
 
     def __init__(
         self, sensors: Iterable[str], on_finding: Callable[[Finding], None] | None = None
     ) -> None:
-        self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in sensors}
+        self.counts: dict[str, Counter[str]] = {sensor: Counts() for sensor in sensors}
         self.quiet_ns = QUIET_NS  # with 0, `on_finding` hears of each time that a finding begins
         self._on_finding = on_finding
         self._latest: dict[tuple[str, str], Finding] = {}
@@ -65,9 +69,10 @@ class Ledger:
     def count(self, sensor: str, reason: str, count: int = 1) -> None:
         """A negative count takes back a reason that a rewind has changed."""
         counts = self.counts[sensor]
-        counts[reason] += count
-        if not counts[reason]:
-            del counts[reason]
+        if total := counts.get(reason, 0) + count:
+            counts[reason] = total
+        else:
+            counts.pop(reason, None)
 
     def is_active(self, code: str, sensor: str = "") -> bool:
         return (code, sensor) in self._active

@@ -147,15 +147,18 @@ class Odometry(OwnMotion):
         if now == before:
             return Motion(rotations.ZERO, (0, 1, 2), 0.0, rotations.ZERO, span_s)
         mountings = self.context.mountings
-        mount = (*mountings.from_imu_m(self.name), *mountings.mounts[self.name].rotation)
-        x, y, z, *turn = poses.compose(poses.inverse(before), now)
-        step = (self.unit_m * x, self.unit_m * y, self.unit_m * z, *turn)
-        step = poses.compose(poses.compose(mount, step), poses.inverse(mount))
-        halfway = poses.between(poses.IDENTITY, (0.0, 0.0, 0.0, *step[3:]), 0.5)[3:]
-        x, y, z = (each / span_s for each in rotations.rotate(rotations.inverse(halfway), step[:3]))
-        wx, wy, wz = (each / span_s for each in rotations.vector_of(step[3:]))
+        mount, lever_m = mountings.mounts[self.name].rotation, mountings.from_imu_m(self.name)
+        to_base = rotations.compose(mount, rotations.inverse(before[3:]))  # as it was, from its world
+        turn = rotations.compose(rotations.compose(to_base, now[3:]), rotations.inverse(mount))
+        turn_rad = rotations.vector_of(turn)
+        step_m = rotations.scaled(rotations.minus(now[:3], before[:3]), self.unit_m)
+        swing_m = rotations.minus(rotations.rotate(turn, lever_m), lever_m)
+        step_m = rotations.minus(rotations.rotate(to_base, step_m), swing_m)
+        halfway = rotations.from_vector(rotations.scaled(turn_rad, 0.5))
+        x, y, z = rotations.scaled(rotations.rotate_back(halfway, step_m), 1 / span_s)
+        rate_radps = rotations.scaled(turn_rad, 1 / span_s)
         if now[2] != before[2] or abs(z) > 1e-6:
-            return Motion((x, y, z), (0, 1, 2), 0.0, (wx, wy, wz), span_s)
+            return Motion((x, y, z), (0, 1, 2), 0.0, rate_radps, span_s)
         # Planar: it may have been levelled, or not.
         leader = hypotheses.active[0].members[0]
         upright = rotations.rotate(leader.attitude_xyzw, (0.0, 0.0, 1.0))
@@ -163,4 +166,4 @@ class Odometry(OwnMotion):
             VELOCITY + 2
         )
         sigma_mps = math.hypot(x, y) * (1 - upright[2]) + abs(climb_mps) * math.hypot(*upright[:2])
-        return Motion((x, y, 0.0), (0, 1), sigma_mps, (wx, wy, wz), span_s)
+        return Motion((x, y, 0.0), (0, 1), sigma_mps, rate_radps, span_s)

@@ -97,7 +97,7 @@ class SpeedSensor(Sensor):
         gained, turn = leader.look_back(span_s)
         if in_own_axes:  # which have turned meanwhile
             now = leader.velocity_base
-            then = rotations.rotate(rotations.inverse(turn), rotations.minus(now, gained))
+            then = rotations.rotate_back(turn, rotations.minus(now, gained))
             gained = rotations.minus(now, then)
             if self.is_forward_only:
                 gained = (gained[0], 0.0, 0.0)

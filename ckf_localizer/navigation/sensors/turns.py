@@ -46,7 +46,7 @@ class Turns(Rewindable):
         if step_s > LONGEST_STEP_S:
             self.unlink(stamp_ns)
             return
-        turn = rotations.from_vector(*(step_s * each for each in rate_base_radps))
+        turn = rotations.from_vector(rotations.scaled(rate_base_radps, step_s))
         rate_radps = rotations.rotate(ours, rate_base_radps)[2]
         self._learn_walk(leader, turn, step_s, rate_radps)
         if not bank.aligned or self.spans < LEAST_SPANS:
@@ -71,7 +71,7 @@ class Turns(Rewindable):
             self.slip_rad = self.span_s = 0.0
             return
         slip = rotations.vector_of(rotations.compose(leader.look_back(step_s)[1], turn))
-        raw = [slip[k] - leader.mean(GYRO_BIAS + k) * step_s for k in range(3)]
+        raw = rotations.minus(slip, rotations.scaled(leader.vector(GYRO_BIAS), step_s))
         self.slip_rad += rotations.rotate(leader.attitude_xyzw, raw)[2]
         self.span_s += step_s
         if self.span_s < SPAN_S:

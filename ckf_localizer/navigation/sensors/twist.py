@@ -68,7 +68,7 @@ class Velocimeter(OwnMotion):
         axes = tuple(sorted(usable & self.shown & {0, 1, 2}))
         stated = max((variances[k] for k in axes), default=0.0)
         mount = self.context.mountings.mounts[self.name].rotation
-        up = rotations.rotate(rotations.inverse(mount), (0.0, 0.0, 1.0))
+        up = rotations.rotate_back(mount, (0.0, 0.0, 1.0))
         turns = sum(up[k - 3] ** 2 for k in usable & self.shown if k >= 3) > 0.9
         motion = Motion(
             (x, y, z), axes, math.sqrt(stated) or self.settings["sigma"],

@@ -25,12 +25,12 @@ class _Late:
 class Horizon:
     def __init__(self, now_ns: int) -> None:
         self._late: dict[str, _Late] = {}
-        self._now_ns = self._reached_ns = now_ns
+        self._reached_ns = now_ns
         self._due_ns = self._overdue_ns = FOREVER_NS
 
-    def note(self, sensor: str, stamp_ns: int) -> None:
-        """Of a message that has just come."""
-        lateness_ns, late = self._now_ns - stamp_ns, self._late.get(sensor)
+    def note(self, sensor: str, stamp_ns: int, now_ns: int) -> None:
+        """Of a message that has just come, with the IMU at `now_ns`."""
+        lateness_ns, late = now_ns - stamp_ns, self._late.get(sensor)
         if not 0 < lateness_ns < LONGEST_WAIT_NS:
             if late is None:
                 return
@@ -41,29 +41,28 @@ class Horizon:
             late.period_ns = min(stamp_ns - late.stamp_ns, late.period_ns + late.period_ns // 16)
             late.lateness_ns = max(lateness_ns, late.lateness_ns - late.lateness_ns // 16)
             late.stamp_ns, late.count = stamp_ns, late.count + 1
-        self._plan()
+        self._plan(now_ns)
 
-    def at(self, now_ns: int) -> int:
-        """The stamp up to which events are taken, once the IMU has reached `now_ns`."""
-        if self._reached_ns == self._now_ns and self._due_ns == FOREVER_NS:  # the usual case
-            self._reached_ns = self._now_ns = now_ns
-            return now_ns
-        stride_ns, self._now_ns = CATCH_UP * (now_ns - self._now_ns), now_ns
+    def reaches_ns(self, event_ns: int) -> int:
+        """Where the IMU must be before an event of this stamp is taken, if nothing more comes."""
+        return event_ns if event_ns <= self._due_ns else max(event_ns, self._overdue_ns + 1)
+
+    def advance(self, now_ns: int, step_ns: int, event_ns: int) -> int:
+        """The stamp up to which events are taken, from the one at `event_ns` on.
+
+        The IMU has just gone on by `step_ns` to `now_ns`.
+        """
         if now_ns > self._overdue_ns:
-            self._plan()
-        reached_ns = self._reached_ns + (
-            stride_ns if stride_ns > LEAST_STRIDE_NS else LEAST_STRIDE_NS
-        )
-        if reached_ns > now_ns:
-            reached_ns = now_ns
-        self._reached_ns = reached_ns = reached_ns if reached_ns < self._due_ns else self._due_ns
-        return reached_ns
+            self._plan(now_ns)
+        stride_ns = max(CATCH_UP * step_ns, LEAST_STRIDE_NS)
+        self._reached_ns = min(max(self._reached_ns, event_ns) + stride_ns, now_ns, self._due_ns)
+        return self._reached_ns
 
-    def _plan(self) -> None:
+    def _plan(self, now_ns: int) -> None:
         self._due_ns = self._overdue_ns = FOREVER_NS
         for late in self._late.values():
             due_ns = late.stamp_ns + late.period_ns
             overdue_ns = due_ns + late.lateness_ns + min(late.period_ns // 2, late.lateness_ns)
-            if late.count >= STEADY and self._now_ns <= overdue_ns:
+            if late.count >= STEADY and now_ns <= overdue_ns:
                 self._due_ns = min(self._due_ns, due_ns - late.period_ns // 8)
                 self._overdue_ns = min(self._overdue_ns, overdue_ns)

@@ -64,7 +64,8 @@ class Stream:
 
     @property
     def slack_ns(self) -> int:
-        return max(JITTER_NS, 3 * self.period_ns)
+        periods_ns = 3 * self.period_ns
+        return periods_ns if periods_ns > JITTER_NS else JITTER_NS
 
     @property
     def has_moved(self) -> bool:
@@ -111,7 +112,8 @@ class Stream:
             self.period_ns = min(stamp_ns - self.run.last_ns, self.blind_gap_ns)
         elif self.stamp_ns and step_ns > 0:
             if self.period_ns:
-                self.period_ns += (min(step_ns, self.slack_ns) - self.period_ns) // 8
+                step_ns = step_ns if step_ns < JITTER_NS else min(step_ns, self.slack_ns)
+                self.period_ns += (step_ns - self.period_ns) // 8
             else:
                 self.period_ns = min(step_ns, self.blind_gap_ns)
         self.stamp_ns, self.arrival_ns, self.run = stamp_ns, arrival_ns, None

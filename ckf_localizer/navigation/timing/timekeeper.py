@@ -36,14 +36,7 @@ class Timekeeper:
     def judge(self, sensor: str, stamp_ns: int, arrival_ns: int) -> int | str:
         """The stamp on the clock in use, or the reason to drop the message."""
         stream = self._streams[sensor]
-        step_ns = stamp_ns - stream.stamp_ns
-        if (
-            stream is self._imu
-            and 0 < step_ns < JITTER_NS < stream.stamp_ns
-            and not (stream.run or stream.zeros or sensor in self._stuck.levels)
-        ):  # by far the most common case
-            stream.stamp_ns, stream.arrival_ns = stamp_ns, arrival_ns
-            stream.period_ns += (step_ns - stream.period_ns) >> 3
+        if self._is_routine(stream, stamp_ns, arrival_ns):
             return stamp_ns + stream.offset_ns
         if not (stamp_ns := self._filled_in(stream, stamp_ns, arrival_ns)):
             return "zero_stamp"
@@ -59,6 +52,11 @@ class Timekeeper:
             self._watch_stuck(stream, verdict)
         stamp_ns += stream.offset_ns
         return verdict or (stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp")
+
+    def steady_imu(self, stamp_ns: int) -> Stream | None:
+        """Its stream, if this stamp was believed and any that follows closely would be too."""
+        imu = self._imu
+        return imu if imu.stamp_ns == stamp_ns and self._is_steady(imu) else None
 
     def follow_imu(self, sensor: str) -> None:
         """A standby has taken over."""
@@ -79,6 +77,36 @@ class Timekeeper:
             return True
         waited_ns = ahead_ns if arrival_ns == stamp_ns else abs(arrival_ns - imu.arrival_ns)
         return waited_ns > imu.slack_ns
+
+    def _is_steady(self, stream: Stream) -> bool:
+        is_in_doubt = stream.run or stream.zeros or stream.sensor in self._stuck.levels
+        return stream.stamp_ns > JITTER_NS and not is_in_doubt
+
+    def _is_routine(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> bool:
+        """Believes what closely follows the IMU while nothing is in doubt: nearly every message."""
+        imu, fix = self._imu, self._fix
+        if not (stamp_ns > stream.stamp_ns and self._is_steady(stream)):
+            return False
+        lead_ns = stamp_ns - imu.stamp_ns
+        if stream is imu:
+            if lead_ns < JITTER_NS:
+                imu.believe(stamp_ns, arrival_ns)
+            return lead_ns < JITTER_NS
+        waited_ns, usual_ns = arrival_ns - imu.arrival_ns, stream.usual_lead_ns
+        if usual_ns is None or stream.doubt or imu.run or fix.run or not stream.heard:
+            return False
+        nudge_ns = lead_ns - waited_ns - usual_ns
+        if not (
+            0 <= waited_ns <= JITTER_NS
+            and abs(nudge_ns) <= NUDGE_NS
+            and abs(lead_ns - waited_ns) <= JITTER_NS
+            and stream.offset_ns == imu.offset_ns
+            and imu.stamp_ns > stream.heard[0] > 0
+        ):
+            return False
+        stream.heard, stream.usual_lead_ns = (imu.stamp_ns, fix.stamp_ns), usual_ns + nudge_ns
+        self._believe(stream, stamp_ns, arrival_ns)
+        return True
 
     def _filled_in(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> int:
         if stamp_ns:
@@ -204,8 +232,8 @@ class Timekeeper:
 
     def _believe(self, stream: Stream, stamp_ns: int, arrival_ns: int) -> None:
         imu, now_ns = self._imu, stamp_ns + stream.offset_ns
-        if imu.stamp_ns and not imu.run:
-            self._newest_ns = max(self._newest_ns, imu.stamp_ns + imu.offset_ns)
+        if imu.stamp_ns and not imu.run and imu.stamp_ns + imu.offset_ns > self._newest_ns:
+            self._newest_ns = imu.stamp_ns + imu.offset_ns
         if stream is self._fix:  # whatever led the time ahead, it must not lock the fixes out
             back_ns = self._newest_ns - now_ns
             is_behind = back_ns > 2 * LATENCY_LIMIT_NS
@@ -214,7 +242,8 @@ class Timekeeper:
             if is_behind and (is_overdue or stamp_ns < stream.stamp_ns):
                 self._reset_time(f"time fell back {back_ns / 1e9:.1f} s")
         stream.believe(stamp_ns, arrival_ns)
-        self._newest_ns = max(self._newest_ns, now_ns)
+        if now_ns > self._newest_ns:
+            self._newest_ns = now_ns
 
     def _align(self, stream: Stream, stamp_ns: int, arrival_ns: int, lead_ns: int) -> None:
         """Remove a steady lead. A stream that stepped keeps the latency that it had."""

@@ -16,7 +16,7 @@ from ckf_localizer.estimation._sqrt cimport (
     correct, fold_points, reflect, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
 )
 
-include "rotation.pxi"
+include "../../frames/rotation.pxi"
 include "belief.pxi"
 include "imu.pxi"
 include "step.pxi"
@@ -205,6 +205,12 @@ cdef class Filter:
         if not 0 <= state < FULL:
             raise ValueError(f"there is no state {state}")
         return self.belief.x[state]
+
+    def vector(self, int first):
+        """The means of three states in a row."""
+        if not 0 <= first < FULL - 2:
+            raise ValueError(f"there are no three states from {first}")
+        return self.belief.x[first], self.belief.x[first + 1], self.belief.x[first + 2]
 
     cpdef double sigma(self, int state) except -1:
         cdef int j, n = self.belief.n, k = column_of(self.belief, state)

@@ -64,11 +64,9 @@ cpdef double normalise_members(list members) except? -1:
     return total
 
 
-def mixed_estimate(
-    list members not None, int64_t stamp_ns, View view not None, bint leader_only=False
-):
-    """The packed estimate of all the members, or of the first; None if it is broken."""
-    cdef int k, count = min(len(members), 1) if leader_only else len(members)
+def mixed_estimate(list members not None, int64_t stamp_ns, View view not None):
+    """The packed estimate of the members together; None if it is broken."""
+    cdef Py_ssize_t k, count = len(members)
     cdef Filter member
     cdef double dt
     cdef double each[MAX_MEMBERS * OUT_SIZE]

@@ -130,7 +130,7 @@ class GravityCheck(Rewindable):
             return "", ()
         axis = max(range(3), key=lambda k: abs(force_base[k]))
         mount = self.context.mountings.imu_rotation
-        tilt = rotations.tilt_of(rotations.rotate(rotations.inverse(mount), force_base))
+        tilt = rotations.tilt_of(rotations.rotate_back(mount, force_base))
         name = ("+" if force_base[axis] > 0 else "-") + "xyz"[axis]
         return "imu_mounting", (name, *map(_tidy_deg, tilt), *self._scaled(-1.0))
 

@@ -94,7 +94,7 @@ class ImuIntake:
             given = sample.orientation_xyzw
             if given is None or not (attitude := rotations.unit(given)):
                 return self._refuse(stamp_ns, "orientation")
-            x, y, z = rotations.rotate(rotations.inverse(attitude), UP)
+            x, y, z = rotations.rotate_back(attitude, UP)
             ax, ay, az = ax + x, ay + y, az + z
         self._whole_ns = whole_ns
         if self._mat_base_imu:

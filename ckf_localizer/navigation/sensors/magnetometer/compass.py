@@ -274,7 +274,7 @@ class Magnetometer(Sensor):
         share = math.hypot(*self.iron.offset) / math.hypot(self.bearing.level, self.bearing.down)
         if share > TOLD_SHARE:
             self.has_told_iron = True
-            found = rotations.rotate(rotations.inverse(self._mount()), self.iron.offset)
+            found = rotations.rotate_back(self._mount(), self.iron.offset)
             given = self.settings["hard_iron"] or rotations.ZERO
             total = (a + b for a, b in zip(found, given, strict=True))
             parameter = self.parameter("hard_iron")

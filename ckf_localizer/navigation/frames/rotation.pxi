@@ -94,7 +94,7 @@ cdef inline Quat attitude_error(Vec error) noexcept:
     )
 
 
-cdef Vec attitude_difference(Quat to, Quat start) noexcept:
+cdef inline Vec attitude_difference(Quat to, Quat start) noexcept:
     """The inverse of `attitude_error`: the error that turns `start` into `to`."""
     cdef Quat turn = compose(to, inverse(start))
     cdef double yaw = wrap_angle(2 * atan2(turn.z, turn.w))
