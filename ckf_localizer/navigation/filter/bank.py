@@ -47,6 +47,9 @@ class Bank:
         for member in self.members:
             member.change(moves=moves, noises=noises)
 
+    def set_walk(self, first: int, axes: Sequence[int], walk: float, decay: float = 0.0) -> None:
+        core.set_members_walk(self.members, first, axes, walk, decay)
+
     def test(self, model: Model, values: Numbers, noise: Numbers) -> float:
         """The squared distance under the member that explains the measurement best."""
         return core.test_members(self.members, model, values, noise)

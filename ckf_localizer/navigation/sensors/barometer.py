@@ -172,5 +172,4 @@ class Barometer(Sensor):
         self.gust_m2 += share * (RISE if shown_m2 > self.gust_m2 else 1) * (shown_m2 - self.gust_m2)
         gust, walk = self.state("gust"), math.sqrt(2 * self.gust_m2 / GUST_TIME_S)
         for bank in hypotheses.active:
-            for member in bank.members:
-                member.set_walk(gust, walk, 1 / GUST_TIME_S)
+            bank.set_walk(gust, (0,), walk, 1 / GUST_TIME_S)

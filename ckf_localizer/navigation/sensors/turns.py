@@ -112,5 +112,4 @@ class Turns(Rewindable):
         else:
             return
         self.drift_radps = new_radps
-        for member in bank.members:
-            member.set_walk(self.drift, new_radps * math.sqrt(2 / DRIFT_TIME_S), 1 / DRIFT_TIME_S)
+        bank.set_walk(self.drift, (0,), new_radps * math.sqrt(2 / DRIFT_TIME_S), 1 / DRIFT_TIME_S)

@@ -7,6 +7,7 @@ from ._filter import (
     CoreState,
     Filter,
     ImuBuffer,
+    ImuFeed,
     Model,
     Motion,
     Quantity,
@@ -16,6 +17,7 @@ from ._filter import (
     mixed_estimate,
     normalise_members,
     predict_members,
+    set_members_walk,
     test_members,
 )
 
@@ -40,6 +42,7 @@ __all__ = [
     "MOST_VALUES",
     "Filter",
     "ImuBuffer",
+    "ImuFeed",
     "Model",
     "Motion",
     "Move",
@@ -50,5 +53,6 @@ __all__ = [
     "mixed_estimate",
     "normalise_members",
     "predict_members",
+    "set_members_walk",
     "test_members",
 ]

@@ -89,6 +89,26 @@ class ImuBuffer:
     def turned(self, xyzw: Sequence[float]) -> ImuBuffer: ...
     def unrest(self, end_ns: int, block_ns: int, blocks: int) -> tuple[float, float]: ...
 
+class ImuFeed:
+    stamp_ns: int
+    def __init__(
+        self,
+        gyro_scale: Sequence[float],
+        accel_scale: Sequence[float],
+        xyzw: Sequence[float],
+        most_radps: float,
+        most_mps2: float,
+    ) -> None: ...
+    @property
+    def last(self) -> _Numbers: ...
+    def push(
+        self,
+        buffer: ImuBuffer,
+        stamp_ns: int,
+        gyro: Sequence[float] | None,
+        accel: Sequence[float] | None,
+    ) -> bool: ...
+
 class Filter:
     log_weight: float
     level: int
@@ -188,5 +208,8 @@ def test_members(
     members: list[Filter], model: Model, values: _Numbers, noise_root: _Numbers
 ) -> float: ...
 def fuse_members(members: list[Filter], weight: float, rival_yaws: bool) -> float: ...
+def set_members_walk(
+    members: list[Filter], first: int, axes: Sequence[int], walk: float, decay: float
+) -> None: ...
 def normalise_members(members: list[Filter]) -> float: ...
 def mixed_estimate(members: list[Filter], stamp_ns: int, view: View) -> bytes | None: ...

@@ -132,7 +132,7 @@ cdef class Filter:
         column_of(self.belief, state)
         return self.belief.walk[state], self.belief.decay[state] if state < SLOW_SIZE else 0.0
 
-    def set_walk(self, int state, double walk, double decay=0):
+    cpdef set_walk(self, int state, double walk, double decay=0):
         """How a slow state or the position wanders (per √s), and a slow one decays (per s)."""
         if 0 <= state < SLOW_SIZE:
             self.belief.decay[state] = decay

@@ -42,6 +42,7 @@ cdef struct Increment:
     double gap_velocity_variance
 
 
+@cython.final
 cdef class ImuBuffer:
     """Finite samples with rising stamps."""
 
@@ -64,9 +65,9 @@ cdef class ImuBuffer:
     def newest_ns(self):
         return self.samples[self.end - 1].stamp_ns if self.end > self.first else 0
 
-    def push(
+    cpdef bint push(
         self, int64_t stamp_ns, double gx, double gy, double gz, double ax, double ay, double az
-    ):
+    ) except -1:
         """Add a sample. False if it is not later than the last, or over the rate limit."""
         cdef Py_ssize_t count = self.end - self.first
         if count and stamp_ns <= self.samples[self.end - 1].stamp_ns:
@@ -165,7 +166,10 @@ cdef class ImuBuffer:
 
     cdef Py_ssize_t after(self, int64_t stamp_ns) noexcept:
         """Index of the first sample later than the stamp, or `end`."""
-        cdef Py_ssize_t low = self.first, high = self.end, middle
+        cdef Py_ssize_t low = self.first, high = self.end, middle, reach = 2
+        while high - reach > low and self.samples[high - reach].stamp_ns > stamp_ns:
+            high, reach = high - reach, 2 * reach  # from the end, for it is mostly recent
+        low = max(low, high - reach)
         while low < high:
             middle = (low + high) // 2
             if self.samples[middle].stamp_ns > stamp_ns:
@@ -184,6 +188,43 @@ cdef class ImuBuffer:
         PyMem_Free(self.samples)
         self.samples, self.first, self.end, self.capacity = moved, 0, count, capacity
         return 0
+
+
+@cython.final
+cdef class ImuFeed:
+    """The way into a buffer for a reading that is plausible, and needs only scaling and turning."""
+
+    cdef Vec gyro_scale, accel_scale, gyro, accel
+    cdef Quat turn
+    cdef double most_radps, most_mps2
+    cdef public int64_t stamp_ns  # of the last that it pushed
+
+    def __init__(self, gyro_scale, accel_scale, xyzw, double most_radps, double most_mps2):
+        self.gyro_scale.x, self.gyro_scale.y, self.gyro_scale.z = gyro_scale
+        self.accel_scale.x, self.accel_scale.y, self.accel_scale.z = accel_scale
+        self.turn.x, self.turn.y, self.turn.z, self.turn.w = xyzw
+        self.most_radps, self.most_mps2 = most_radps, most_mps2
+
+    @property
+    def last(self):
+        """Those six values, scaled but not turned."""
+        return self.gyro.x, self.gyro.y, self.gyro.z, self.accel.x, self.accel.y, self.accel.z
+
+    def push(self, ImuBuffer buffer not None, int64_t stamp_ns, gyro, accel):
+        """False, with nothing changed, for any other reading."""
+        cdef Vec rate, force
+        if gyro is None or accel is None:
+            return False
+        rate.x, rate.y, rate.z = gyro
+        force.x, force.y, force.z = accel
+        rate, force = each_times(rate, self.gyro_scale), each_times(force, self.accel_scale)
+        if not (dot(rate, rate) < self.most_radps ** 2 and dot(force, force) < self.most_mps2 ** 2):
+            return False
+        cdef Vec spin = rotate(self.turn, rate), push = rotate(self.turn, force)
+        if not buffer.push(stamp_ns, spin.x, spin.y, spin.z, push.x, push.y, push.z):
+            return False
+        self.stamp_ns, self.gyro, self.accel = stamp_ns, rate, force
+        return True
 
 
 cdef void measure_vibration(Sample* now, Py_ssize_t count) noexcept:

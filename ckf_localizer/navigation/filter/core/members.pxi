@@ -15,6 +15,14 @@ def predict_members(list members not None, int64_t stamp_ns):
             member.take(stamp_ns)
 
 
+def set_members_walk(list members not None, int first, axes, double walk, double decay):
+    """As `Filter.set_walk`, on these axes of the vector that begins at `first`."""
+    cdef int axis
+    for axis in axes:
+        for each in members:
+            (<Filter?> each).set_walk(first + axis, walk, decay)
+
+
 def test_members(list members not None, Model model, tuple values, tuple noise_root):
     """The squared distance under the member that explains the measurement best."""
     cdef double least = INFINITY

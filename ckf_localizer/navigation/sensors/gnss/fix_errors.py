@@ -192,11 +192,9 @@ class FixErrors(Rewindable):
             return
         self._walks = walks
         for bank in hypotheses.banks:
-            for member in bank.members:
-                for k in self.axes:
-                    member.set_walk(POSITION + k, own_walk)
-                    member.set_walk(self.drift + k, drift_walk, decay)
-                    member.set_walk(self.multipath + k, multipath_walk, fading)
+            bank.set_walk(POSITION, self.axes, own_walk)
+            bank.set_walk(self.drift, self.axes, drift_walk, decay)
+            bank.set_walk(self.multipath, self.axes, multipath_walk, fading)
 
     def _resize_drift(self, hypotheses: Hypotheses, is_new: bool) -> None:
         """A new solution has another error. A new size only sees the same error in another light,

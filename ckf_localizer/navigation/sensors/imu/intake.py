@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import hypot
+from operator import mul, sub
 from typing import ClassVar
 
 from ...filter.context import NEVER_NS, Context
+from ...filter.core import ImuFeed
 from ...frames import rotations
-from ...frames.rotations import IDENTITY, Quaternion, Triple, Vector
+from ...frames.rotations import IDENTITY, Numbers, Quaternion, Triple, Vector
 from ...health.findings import declare, finding
 
 MOST_RATE, MOST_FORCE = 1e4, 1e5  # wide, so that wrong units get as far as being named
 PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2 = 40.0, 400.0  # the range of the widest common sensors
 HOLD_NS = 100_000_000  # a lost value is filled in from the last sample for this long
 MAX_RATE_HZ = 5000
-UP = (0.0, 0.0, 9.80665)
+GRAVITY_MPS2 = (0.0, 0.0, -9.80665)
 
 # fmt: off
 declare(
@@ -56,77 +57,71 @@ class ImuIntake:
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False
         self._swung = NEVER_NS, rotations.ZERO
+        self._is_plain = False  # whether the next sample may go by the feed
         self.remount()
 
     def remount(self) -> None:
+        self._leave_feed()
         settings = self._context.setups[self.name].values
         self.mount = self._context.mountings.mounts[self.name]
         lever_m = self._context.mountings.from_imu_m(self.name)
         self._lever_m = lever_m if any(lever_m) else None
-        rows = tuple(x for row in rotations.matrix(self.mount.rotation) for x in row)
-        scale = settings["gyro_scale"] + settings["accel_scale"]
-        # Empty where there is nothing to do, since they are applied to every sample.
-        self._mat_base_imu = () if self.mount.rotation == IDENTITY else rows
-        self._scale = () if set(scale) == {1.0} else scale
+        self._scale = settings["gyro_scale"] + settings["accel_scale"]
         self._adds_gravity = settings["gravity_removed"]
+        self._feed: ImuFeed = ImuFeed(
+            settings["gyro_scale"], settings["accel_scale"], self.mount.rotation,
+            PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2,
+        )  # fmt: skip
 
-    def take(
-        self, sample: ImuSample, stamp_ns: int, push: Callable[..., bool] | None = None
-    ) -> str:
-        """Into the buffer, or to `push`. Returns the reason if it is of no use."""
-        gyro, accel = sample.gyro_radps, sample.accel_mps2
-        if gyro is None or accel is None:
-            return self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
-        gx, gy, gz = gyro
-        ax, ay, az = accel
-        if k := self._scale:  # first, for only SI values can be judged
-            gx, gy, gz = k[0] * gx, k[1] * gy, k[2] * gz
-            ax, ay, az = k[3] * ax, k[4] * ay, k[5] * az
-        if hypot(gx, gy, gz) < PLAUSIBLE_RATE_RADPS and hypot(ax, ay, az) < PLAUSIBLE_FORCE_MPS2:
-            whole_ns = stamp_ns
-        elif mended := self._mended((gx, gy, gz, ax, ay, az), stamp_ns):
-            (gx, gy, gz, ax, ay, az), whole_ns = mended, self._whole_ns
-        else:
-            lost = "acceleration" if hypot(gx, gy, gz) < MOST_RATE else "angular velocity"
-            return self._refuse(stamp_ns, lost)
-        self._last = (gx, gy, gz, ax, ay, az)
-        if self._adds_gravity:
-            given = sample.orientation_xyzw
-            if given is None or not (attitude := rotations.unit(given)):
-                return self._refuse(stamp_ns, "orientation")
-            x, y, z = rotations.rotate_back(attitude, UP)
-            ax, ay, az = ax + x, ay + y, az + z
-        self._whole_ns = whole_ns
-        if self._mat_base_imu:
-            a, b, c, d, e, f, g, h, i = self._mat_base_imu
-            gx, gy, gz, ax, ay, az = (
-                a * gx + b * gy + c * gz, d * gx + e * gy + f * gz, g * gx + h * gy + i * gz,
-                a * ax + b * ay + c * az, d * ax + e * ay + f * az, g * ax + h * ay + i * az,
-            )  # fmt: skip
-        if self._lever_m:
-            ax, ay, az = rotations.minus(
-                (ax, ay, az), self._swing(stamp_ns, (gx, gy, gz), self._lever_m)
-            )
-        if self._incomplete:
-            self._incomplete = False
-            self._ledger.clear("imu_incomplete", self.name)
-        if push:
-            return "" if push(stamp_ns, gx, gy, gz, ax, ay, az) else "out_of_order"
-        if k := self.offset:
-            gx, gy, gz, ax, ay, az = (
-                gx - k[0],
-                gy - k[1],
-                gz - k[2],
-                ax - k[3],
-                ay - k[4],
-                az - k[5],
-            )
-        if self._context.imu.push(stamp_ns, gx, gy, gz, ax, ay, az):
+    def take(self, sample: ImuSample, stamp_ns: int) -> str:
+        """Into the buffer. Returns the reason if it is of no use."""
+        imu = self._context.imu
+        if self._is_plain and self._feed.push(imu, stamp_ns, sample.gyro_radps, sample.accel_mps2):
             return ""
-        if stamp_ns <= self._context.imu.newest_ns:
+        values = self.in_base(sample, stamp_ns)
+        if values is None:
+            return "invalid"
+        if self.offset:
+            values = tuple(map(sub, values, self.offset))
+        if imu.push(stamp_ns, *values):
+            self._is_plain = not (self._adds_gravity or self._lever_m or self.offset)
+            return ""
+        if stamp_ns <= imu.newest_ns:
             return "out_of_order"
         self._ledger.report(finding("over_rate", self.name, stamp_ns, MAX_RATE_HZ))
         return "over_rate"
+
+    def in_base(self, sample: ImuSample, stamp_ns: int) -> Numbers | None:
+        """Gyro and accelerometer as six numbers, if it has them."""
+        self._leave_feed()
+        gyro, accel = sample.gyro_radps, sample.accel_mps2
+        if gyro is None or accel is None:
+            self._refuse(stamp_ns, "angular velocity" if gyro is None else "acceleration")
+            return None
+        # Scaled first, for only SI values can be judged.
+        values, whole_ns = tuple(map(mul, self._scale, (*gyro, *accel))), stamp_ns
+        rate_radps, force_mps2 = hypot(*values[:3]), hypot(*values[3:])
+        if not (rate_radps < PLAUSIBLE_RATE_RADPS and force_mps2 < PLAUSIBLE_FORCE_MPS2):
+            values, whole_ns = self._mended(values, stamp_ns), self._whole_ns
+        if not values:
+            self._refuse(stamp_ns, "acceleration" if rate_radps < MOST_RATE else "angular velocity")
+            return None
+        self._last, gyro, accel = values, values[:3], values[3:]
+        if self._adds_gravity:
+            given = sample.orientation_xyzw
+            if given is None or not (attitude := rotations.unit(given)):
+                self._refuse(stamp_ns, "orientation")
+                return None
+            accel = rotations.minus(accel, rotations.rotate_back(attitude, GRAVITY_MPS2))
+        self._whole_ns = whole_ns
+        if self._incomplete:
+            self._incomplete = False
+            self._ledger.clear("imu_incomplete", self.name)
+        gyro = rotations.rotate(self.mount.rotation, gyro)
+        accel = rotations.rotate(self.mount.rotation, accel)
+        if self._lever_m:
+            accel = rotations.minus(accel, self._swing(stamp_ns, gyro, self._lever_m))
+        return gyro + accel
 
     def orientation(self, sample: ImuSample) -> Quaternion | None:
         """Of the base frame. The exact identity is what an unfilled field looks like."""
@@ -137,6 +132,12 @@ class ImuIntake:
         if attitude is None or attitude == IDENTITY:
             return None
         return rotations.compose(attitude, rotations.inverse(self.mount.rotation))
+
+    def _leave_feed(self) -> None:
+        if self._is_plain and self._feed.stamp_ns:
+            self._last, self._whole_ns = self._feed.last, self._feed.stamp_ns
+            self._feed.stamp_ns = 0
+        self._is_plain = False
 
     def _swing(self, stamp_ns: int, rate_radps: Triple, lever_m: Triple) -> Triple:
         """What a standby feels beyond the usual IMU, whose place the filter follows."""
@@ -158,10 +159,9 @@ class ImuIntake:
         finite = hypot(*values[:3]) < MOST_RATE and hypot(*values[3:]) < MOST_FORCE
         return values if finite else ()
 
-    def _refuse(self, stamp_ns: int, lost: str) -> str:
+    def _refuse(self, stamp_ns: int, lost: str) -> None:
         self._whole_ns = self._whole_ns or stamp_ns
         if not self._incomplete and abs(stamp_ns - self._whole_ns) > 10**9:
             self._incomplete = True
             code = "imu_incomplete/orientation" if lost == "orientation" else "imu_incomplete"
             self._ledger.report(self._context.finding(code, self.name, stamp_ns, lost))
-        return "invalid"

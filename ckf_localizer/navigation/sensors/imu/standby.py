@@ -46,7 +46,7 @@ class Standby:
         self.matched_ns = self.heard_ns = 0  # the latter is the newest stamp of the one in use
         self.alone_ns = self.steady_ns = self.faulty_ns = 0  # each a time that has added up
 
-    def push(self, stamp_ns: int, *values: float) -> bool:
+    def push(self, stamp_ns: int, values: Numbers) -> bool:
         samples = self.samples
         if samples and stamp_ns <= samples[-1][0]:
             return False
@@ -111,7 +111,9 @@ class Imus:
         intake = self._intakes[name]
         if intake.mount != self._context.mountings.mounts[name]:
             intake.remount()
-        return intake.take(sample, stamp_ns, self._standbys[name].push)
+        if (values := intake.in_base(sample, stamp_ns)) is None:
+            return "invalid"
+        return "" if self._standbys[name].push(stamp_ns, values) else "out_of_order"
 
     def takeover(self, name: str, stamp_ns: int, is_faulty: bool) -> Takeover | None:
         """After `keep`. `is_faulty` is the verdict on the one in use."""

@@ -163,11 +163,10 @@ class ImuSupervisor(Rewindable):
                 and context.settings.motion_standstill
                 and self.standstill.hold(hypotheses, bank, stamp_ns, since_ns)
             )
+            if stamp_ns - bank.members[0].stamp_ns > DRIVEN_STEP_NS:
+                bank.predict(stamp_ns)
             if context.vehicle.wheeled and not held:
-                bank.predict(stamp_ns)
-                self.road.fuse(bank)
-            elif stamp_ns - bank.members[0].stamp_ns > DRIVEN_STEP_NS:
-                bank.predict(stamp_ns)
+                self.road.fuse(bank)  # it holds at any moment, so also at the filter's own
             if context.vehicle.points_ahead and not bank.aligned:
                 prefer_forward(context, bank)
             if is_driven:
