@@ -208,8 +208,7 @@ class History:
 
     def _settle(self, event: Event, outcome: str) -> None:
         if event.sensor and outcome != event.outcome:
-            self._ledger.count(event.sensor, outcome)
-            self._ledger.count(event.sensor, event.outcome, -1)
+            self._ledger.recount(event.sensor, event.outcome, outcome)
             event.outcome = outcome
         if self._context.notes:
             self._pass_on(event, self._context.notes)

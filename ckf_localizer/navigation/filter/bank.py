@@ -66,17 +66,12 @@ class Bank:
 
         One that falls well behind starts again from the leader, so it is never far off the track.
         """
-        leader = self.members[0]
-        floor = leader.log_weight + odds - 2.0
-        kept = [
-            member
-            for member in self.members
-            if member.log_weight >= floor and abs(member.level - leader.level) <= 1
-        ]
+        leader, kept = self.members[0], core.members_near(self.members, odds - 2.0)
         if len(kept) == 3:
             return
+        tried = [member.level for member in kept]
         for level in (leader.level - 1, leader.level + 1):
-            if level in levels and all(member.level != level for member in kept):
+            if level in levels and level not in tried:
                 rival = leader.copy()
                 rival.level, rival.log_weight = level, leader.log_weight + odds
                 tune(rival)

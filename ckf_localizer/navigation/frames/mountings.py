@@ -152,7 +152,10 @@ class Mountings:
                 self.missing_since_ns.setdefault(sensor, None)
         imu_m, antenna_m = self.mounts["imu"].translation_m, self.mounts["fix"].translation_m
         self._from_imu_m, self._from_antenna_m = (
-            {name: rotations.minus(each.translation_m, from_m) for name, each in self.mounts.items()}
+            {
+                name: rotations.minus(each.translation_m, from_m)
+                for name, each in self.mounts.items()
+            }
             for from_m in (imu_m, antenna_m)
         )
         self.imu_to_antenna_m = rotations.minus(antenna_m, imu_m)

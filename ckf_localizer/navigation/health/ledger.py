@@ -74,6 +74,13 @@ class Ledger:
         else:
             counts.pop(reason, None)
 
+    def recount(self, sensor: str, old: str, new: str) -> None:
+        """One measurement has another reason now."""
+        counts = self.counts[sensor]
+        counts[new] = counts.get(new, 0) + 1
+        if left := counts.pop(old, 0) - 1:
+            counts[old] = left
+
     def is_active(self, code: str, sensor: str = "") -> bool:
         return (code, sensor) in self._active
 

@@ -7,11 +7,13 @@ the IMU to base_link. M is the small turn to the direction of travel, and a the 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 from ..filter.bank import Bank
 from ..filter.context import Context
 from ..filter.core import YAW, Model, Move, Quantity
 from ..filter.layout import State
+from ..frames.rotations import Triple
 
 VEHICLE = "vehicle"  # in the layout, the owner of its states
 BOUNCE = 2.0  # upward speed of the axle beside its sideways speed
@@ -41,18 +43,19 @@ class RoadConstraint:
         hidden_mps = leader.speed[1] * leader.sigma(YAW)
         side_mps = math.hypot(context.vehicle.slip_mps, hidden_mps)
         noise = (side_mps, BOUNCE * side_mps)
-        model = Model(
-            Quantity.VELOCITY_BASE,
-            range(1, 3),
-            lever_m=context.mountings.imu_to_base_m,
-            misalignment=self.misalignment,
-            pivot=self.axle,
-        )
+        model = _model(context.mountings.imu_to_base_m, self.misalignment, self.axle)
         distance = bank.test(model, (0.0, 0.0), noise)
         if distance > context.gates[2]:
             excess = min(math.sqrt(distance / context.gates[2]), 1e6) * 3
             bank.test(model, (0.0, 0.0), (excess * noise[0], excess * noise[1]))
         bank.fuse(weight=0.0 if bank.aligned else SLIP_EVIDENCE)
+
+
+@lru_cache(4)
+def _model(lever_m: Triple, misalignment: int, axle: int) -> Model:
+    return Model(
+        Quantity.VELOCITY_BASE, (1, 2), lever_m=lever_m, misalignment=misalignment, pivot=axle
+    )
 
 
 def prefer_forward(context: Context, bank: Bank) -> None:

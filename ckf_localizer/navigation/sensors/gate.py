@@ -16,6 +16,10 @@ class Verdict(Enum):
     OVERDUE = 2  # refused for too long: one side has to give way
 
 
+def is_gap(step_s: float, period_s: float) -> bool:
+    return step_s > 2.0 + 3 * period_s
+
+
 class Gate(Rewindable):
     """A measurement outside the gate is refused, but only for so long.
 
@@ -38,11 +42,11 @@ class Gate(Rewindable):
         return 0 < self.refused_since_ns < stamp_ns - LEAST_PATIENCE_NS
 
     def is_gap(self, stamp_ns: int) -> bool:
-        return (stamp_ns - self.last_ns) * 1e-9 > 2.0 + 3 * self.period_s
+        return is_gap((stamp_ns - self.last_ns) * 1e-9, self.period_s)
 
     def judge(self, agrees: bool, stamp_ns: int) -> Verdict:
         step_s = (stamp_ns - self.last_ns) * 1e-9
-        if self.is_gap(stamp_ns):
+        if is_gap(step_s, self.period_s):
             self.start_afresh(stamp_ns)
         if self.last_ns:
             self.period_s += (min(step_s, 3 * self.period_s) - self.period_s) / 4

@@ -148,7 +148,9 @@ class Odometry(OwnMotion):
             return Motion(rotations.ZERO, (0, 1, 2), 0.0, rotations.ZERO, span_s)
         mountings = self.context.mountings
         mount, lever_m = mountings.mounts[self.name].rotation, mountings.from_imu_m(self.name)
-        to_base = rotations.compose(mount, rotations.inverse(before[3:]))  # as it was, from its world
+        to_base = rotations.compose(
+            mount, rotations.inverse(before[3:])
+        )  # as it was, from its world
         turn = rotations.compose(rotations.compose(to_base, now[3:]), rotations.inverse(mount))
         turn_rad = rotations.vector_of(turn)
         step_m = rotations.scaled(rotations.minus(now[:3], before[:3]), self.unit_m)

@@ -87,6 +87,7 @@ class Sensor(Rewindable):
     def __init__(self, name: str, context: Context) -> None:
         self.name, self.context, self.gate = name, context, Gate(context)
         self.firsts = {key: each.start for key, each in context.layout.places.get(name, {}).items()}
+        self._any_state = min(self.firsts.values(), default=-1)
         self.dropped_until_ns = 0
         self._unusable_since_ns: int | None = None
         self._admitted_ns = NEVER_NS
@@ -176,7 +177,8 @@ class Sensor(Rewindable):
         return self.firsts[name]
 
     def add_states(self, bank: Bank) -> None:
-        self.context.layout.add_states(self.name, bank.members)
+        if not bank.members[0].has(self._any_state):
+            self.context.layout.add_states(self.name, bank.members)
 
     def parameter(self, key: str) -> str:
         """The name by which the user sets it."""

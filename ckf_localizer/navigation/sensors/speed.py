@@ -10,7 +10,7 @@ from ..filter.core import VELOCITY, Filter
 from ..filter.hypotheses import Hypotheses
 from ..filter.layout import State
 from ..frames import rotations
-from ..frames.rotations import Numbers, Triple
+from ..frames.rotations import Numbers, Triple, Vector
 from ..health.ledger import FUSED
 from .delays import LearnedDelay
 from .events import Event
@@ -38,7 +38,7 @@ class SpeedSensor(Sensor):
 
     def __init__(self, name: str, context: Context) -> None:
         super().__init__(name, context)
-        self.last: tuple[int, Numbers] | None = None
+        self.last: tuple[int, Vector] | None = None
         self.doubt = 1.0  # factor on its sigma
         self.pullbacks = 0
         self.residual: Numbers = ()
@@ -82,10 +82,7 @@ class SpeedSensor(Sensor):
             self.last = (stamp_ns, values)
         last_ns, smooth = self.last
         share = min((stamp_ns - last_ns) * 1e-9 / UNTOLD_DELAY_S, 1.0)
-        self.last = (
-            stamp_ns,
-            tuple(a + share * (b - a) for a, b in zip(smooth, values, strict=True)),
-        )
+        self.last = stamp_ns, [a + share * (values[k] - a) for k, a in enumerate(smooth)]
         return min(math.dist(smooth, values), MOST_LAG_MPS)
 
     def acceleration_base(self, leader: Filter, in_own_axes: bool) -> Triple:
@@ -103,8 +100,10 @@ class SpeedSensor(Sensor):
                 gained = (gained[0], 0.0, 0.0)
         noise_m2 = self.context.imu.noise(leader.stamp_ns)[1] ** 2 * span_s
         noise_m2 += (LEAST_ACCEL_MPS2 * span_s) ** 2
-        share = max(1 - 9 * noise_m2 / max(math.hypot(*gained) ** 2, 1e-12), 0.0) / span_s
-        return share * gained[0], share * gained[1], share * gained[2]
+        square_m2 = math.hypot(*gained) ** 2
+        if square_m2 <= 9 * noise_m2:
+            return rotations.ZERO
+        return rotations.scaled(gained, (1 - 9 * noise_m2 / square_m2) / span_s)
 
     def learn_scatter(self, residual: Numbers, sigma_mps: float) -> None:
         """From differences, so that a steady disagreement is never taken for noise."""

@@ -102,7 +102,7 @@ class Wheel(SpeedSensor):
     def screen(self, item: WheelSpeed, stamp_ns: int) -> WheelEvent | str:
         mountings = self.context.mountings
         rotation = mountings.mounts[self.name].rotation
-        ahead = rotations.rotate(rotation, (1, 0, 0))[0]
+        ahead = rotations.rotate(rotation, (1.0, 0.0, 0.0))[0]
         if not (abs(item.forward_mps) < MOST_SPEED_MPS and abs(ahead) > 0.9):
             return "invalid"
         if item.variance > 0:
@@ -112,7 +112,7 @@ class Wheel(SpeedSensor):
         if sigma_mps >= USELESS_SIGMA_MPS:
             return "huge_covariance"
         forward_mps = math.copysign(1, ahead) * item.forward_mps
-        rate_radps = rotations.rotate(rotation, (0, 0, item.yaw_rate_radps))[2]
+        rate_radps = rotations.rotate(rotation, (0.0, 0.0, item.yaw_rate_radps))[2]
         has_rate = abs(rate_radps) < MOST_RATE_RADPS
         self.has_steered |= has_rate and rate_radps != 0
         return WheelEvent(

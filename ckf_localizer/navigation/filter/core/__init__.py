@@ -13,12 +13,15 @@ from ._filter import (
     Quantity,
     SmoothTrack,
     View,
+    clamp,
     fuse_members,
+    members_near,
     mixed_estimate,
     normalise_members,
     predict_members,
     set_members_walk,
     test_members,
+    third_difference,
 )
 
 # Plain integers: arithmetic on an enum is too slow for the filter's loop.
@@ -49,10 +52,13 @@ __all__ = [
     "Quantity",
     "SmoothTrack",
     "View",
+    "clamp",
     "fuse_members",
+    "members_near",
     "mixed_estimate",
     "normalise_members",
     "predict_members",
     "set_members_walk",
     "test_members",
+    "third_difference",
 ]

@@ -17,6 +17,7 @@ from ckf_localizer.estimation._sqrt cimport (
 )
 
 include "../../frames/rotation.pxi"
+include "scalars.pxi"
 include "belief.pxi"
 include "imu.pxi"
 include "step.pxi"

@@ -81,6 +81,14 @@ cdef class Model:
         self.is_linear = quantity != VELOCITY_BASE and scale < 0 and pivot < 0
         self.note_reads()
 
+    def bare_axis(self, int axis):
+        """Its quantity, lever arm and delay on one axis."""
+        cdef Vec lever = self.lever, rate = self.rate
+        return Model(
+            self.quantity, (axis,), lever_m=(lever.x, lever.y, lever.z), pivot=self.pivot,
+            delay=self.delay, rate=(rate.x, rate.y, rate.z),
+        )
+
     cdef void note_reads(self) noexcept:
         cdef Py_ssize_t j, k
         memset(self.reads, 0, FULL)

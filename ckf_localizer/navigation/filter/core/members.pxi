@@ -72,6 +72,18 @@ cpdef double normalise_members(list members) except? -1:
     return total
 
 
+def members_near(list members not None, double log_odds):
+    """Those within one level of the first, and at these odds on it or better."""
+    cdef Filter member, leader = None
+    near = []
+    for each in members:
+        member = <Filter?> each
+        leader = member if leader is None else leader
+        if member.log_weight >= leader.log_weight + log_odds and abs(member.level - leader.level) <= 1:
+            near.append(member)
+    return near
+
+
 def mixed_estimate(list members not None, int64_t stamp_ns, View view not None):
     """The packed estimate of the members together; None if it is broken."""
     cdef Py_ssize_t k, count = len(members)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import struct
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import ClassVar
 
 from ...frames import rotations
@@ -20,6 +21,7 @@ from ..sensor import Sensor
 USELESS_SIGMA_M, LEAST_SIGMA_M = 1000.0, 0.005
 NAMED_AFTER = 5  # refusals in a row
 _SINGLES = struct.Struct("2f")
+_STATED = itemgetter(0, 1, 4, 8)
 ROUND = (1.0, 0.0, 0.0, 1.0)
 
 # fmt: off
@@ -157,9 +159,7 @@ class FixScreen:
             for code in ("no_fix", "low_status", "status_unset", "off_map", "huge_covariance"):
                 self._ledger.clear(code, self._name)
         scale, covariance = self._receiver.settings["sigma_scale"], fix.covariance_enu_m2
-        east, shared, north, up = (
-            (0.0,) * 4 if covariance is None else (covariance[k] for k in (0, 1, 4, 8))
-        )
+        east, shared, north, up = (0.0,) * 4 if covariance is None else _STATED(covariance)
         if east > 0 and north > 0:
             if shared and not abs(shared) < 0.999999 * math.sqrt(east) * math.sqrt(north):
                 shared = 0.0

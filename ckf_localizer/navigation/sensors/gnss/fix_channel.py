@@ -7,13 +7,13 @@ is of an ordinary size for its kind of solution, or else the fixes are at an Off
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from ...filter.context import Rewindable
 from ...filter.core import POSITION, VELOCITY
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
+from ..gate import is_gap
 from ..sensor import Sensor
 from .fix import FixEvent, Part
 from .fix_errors import FixErrors
@@ -35,20 +35,17 @@ TOWN_EVIDENCE = 0.15  # how far poor fixes may choose the IMU's noise level
 FREE = 30.0  # times a miss: a sigma that lets a state take all of it
 
 
-class Miss(NamedTuple):
-    """A fix beside the leading filter's prediction."""
+class Miss:
+    """A fix beside the leading filter's prediction, which has just been tested."""
 
-    residual_m: Numbers = ()
-    variance_m2: Numbers = ()
-    distance: float = 0.0  # squared Mahalanobis
+    __slots__ = ("distance", "mean_variance_m2", "residual_m", "size_m", "variance_m2")
 
-    @property
-    def size_m(self) -> float:
-        return math.hypot(*self.residual_m)
-
-    @property
-    def mean_variance_m2(self) -> float:
-        return sum(self.variance_m2) / len(self.variance_m2)
+    def __init__(self, hypotheses: Hypotheses, distances: list[float]) -> None:
+        leader = hypotheses.active[0].members[0]
+        self.residual_m, self.variance_m2 = leader.residual, leader.residual_variance
+        self.distance = distances[0]  # squared Mahalanobis
+        self.size_m = math.hypot(*self.residual_m)
+        self.mean_variance_m2 = sum(self.variance_m2) / len(self.variance_m2)
 
     def surprise_m2(self, white_m: float) -> float:
         """What our own variance leaves for the white error to explain, on each axis."""
@@ -56,6 +53,8 @@ class Miss(NamedTuple):
 
 
 class FixChannel(Rewindable):
+    miss: Miss  # of the last fix
+
     def __init__(self, receiver: Sensor, axes: range) -> None:
         self.name, self.axes, self.context = receiver.name, axes, receiver.context
         self.errors = FixErrors(receiver, axes)
@@ -64,7 +63,7 @@ class FixChannel(Rewindable):
         self.switches = 0.0  # recent share of fixes that went back to that offset
         self.stepped_ns = 0  # when they last stepped to an offset
         self.ran_off_ns = 0  # when we last gave way to one that had kept growing
-        self.miss, self.is_strained = Miss(), False  # of the last fix
+        self.is_strained = False  # the last fix was
         self.distances: list[float] = []  # of the last fix in each bank
         self.log_likelihoods: list[float] = []  # likewise; none after a step
 
@@ -91,13 +90,15 @@ class FixChannel(Rewindable):
         if is_fresh:
             self._forget_old_offset()
         distances, white_m = self._test(hypotheses, part), sizes.white_m
-        self.miss = _miss(hypotheses, distances)
+        self.miss = Miss(hypotheses, distances)
         surprise_m2 = self.miss.surprise_m2(white_m)
         continues = self._continues(hypotheses, distances, is_fresh)
-        if needs_explaining := self.offset or not continues:
-            bare = _miss(hypotheses, self._test(hypotheses, part, without_multipath=True))
+        offset = self.offset
+        if needs_explaining := offset or not continues:
+            bare = Miss(hypotheses, self._test(hypotheses, part, without_multipath=True))
             surprise_m2 = min(surprise_m2, bare.surprise_m2(white_m))
             self._explain(hypotheses, part, bare, step_s, continues=continues, is_fresh=is_fresh)
+            offset = self.offset
         else:
             self._await_second(hypotheses)
         if needs_explaining or sizes.white_m != white_m:
@@ -105,9 +106,9 @@ class FixChannel(Rewindable):
         self.distances = distances
         self._make_room(hypotheses, part, distances)
 
-        if not self.offset:
+        if not offset:
             errors.learn_wander(hypotheses, step_s)
-        is_wild = bool(self.offset) and not continues
+        is_wild = bool(offset) and not continues
         for_levels = 1 / (1 + sizes.in_town * (1 / TOWN_EVIDENCE - 1))
         is_idling, likelihoods = fix.stamp_ns - hypotheses.idling_ns < IDLING_NS, []
         for bank in hypotheses.active:
@@ -120,12 +121,14 @@ class FixChannel(Rewindable):
             self.stepped_ns = self.stamp_ns
         self.switches *= 1 - SWITCH_GAIN
         errors.learn(hypotheses, fix.stamp_ns, part, surprise_m2, step_s)
-        return OUTLIER if self.offset else FUSED
+        return OUTLIER if offset else FUSED
 
     def _continues(self, hypotheses: Hypotheses, distances: list[float], is_fresh: bool) -> bool:
         """Whether the fix's error goes on as expected, so that any miss is ours."""
         sizes, miss, count = self.errors.sizes, self.miss, len(self.axes)
         gate = self.context.gates[count]
+        if miss.distance <= gate and not is_fresh:
+            return True
         slack_m2 = miss.mean_variance_m2 + self._slack_m(hypotheses) ** 2
         if miss.distance > gate and not sizes.is_settled and miss.size_m < EARLY_MISS_M:
             sizes.white_m *= math.sqrt(
@@ -271,7 +274,7 @@ class FixChannel(Rewindable):
     def _keep_time(self, stamp_ns: int) -> tuple[float, bool]:
         """The time that this fix stands for, and whether it ends a gap."""
         gap_s = (stamp_ns - self.stamp_ns) * 1e-9 if self.stamp_ns else 0.0
-        step_s, after_gap = min(gap_s, 3 * self.period_s), gap_s > 2.0 + 3 * self.period_s
+        step_s, after_gap = min(gap_s, 3 * self.period_s), is_gap(gap_s, self.period_s)
         if gap_s:
             self.period_s += (step_s - self.period_s) / 4
         self.stamp_ns = stamp_ns
@@ -284,8 +287,3 @@ class FixChannel(Rewindable):
 
     def _slack_m(self, hypotheses: Hypotheses) -> float:
         return STANDING_SLACK_M if hypotheses.is_standing(self.stamp_ns) else SLACK_M
-
-
-def _miss(hypotheses: Hypotheses, distances: list[float]) -> Miss:
-    leader = hypotheses.active[0].members[0]
-    return Miss(leader.residual, leader.residual_variance, distances[0])

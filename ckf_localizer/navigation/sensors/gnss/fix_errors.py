@@ -13,9 +13,9 @@ from functools import lru_cache
 from operator import truediv
 
 from ...filter.context import Rewindable
-from ...filter.core import POSITION, VELOCITY, Filter, Model, Move, Quantity
+from ...filter.core import POSITION, VELOCITY, Filter, Model, Move, Quantity, clamp
 from ...filter.hypotheses import Hypotheses
-from ...frames.rotations import Numbers
+from ...frames.rotations import Numbers, scaled
 from ..sensor import Sensor
 from .error_sizes import MOVING_TIME_S, STANDING_TIME_S, ErrorSizes
 from .fix import FixEvent, Part
@@ -94,7 +94,7 @@ class FixErrors(Rewindable):
         misses = complex(*map(truediv, member.residual, map(math.sqrt, member.residual_variance)))
         self._lean = keep * self._lean + math.sqrt(1 - keep * keep) * misses  # 1 if they are white
         excess = min(abs(self._lean) ** 2 / len(self.axes), 10.0) - 2.0
-        self._wander = min(max(self._wander * math.exp(0.2 * share * excess), 1.0), MOST_WANDER)
+        self._wander = clamp(self._wander * math.exp(0.2 * share * excess), 1.0, MOST_WANDER)
 
     def learn(
         self, hypotheses: Hypotheses, stamp_ns: int, part: Part, surprise_m2: float, step_s: float
@@ -112,7 +112,9 @@ class FixErrors(Rewindable):
         if sizes.is_lesser and leader.sigma(POSITION + self.axes[0]) < part.sigma_m:
             solution.learn_error(self._error_m2(leader) + sizes.white_m**2, part.sigma_m**2, step_s)
         share = 0.0 if sizes.is_lesser else OURS
-        self.doubt_m = tuple([share * leader.mean(self.multipath + k) for k in self.axes])
+        self.doubt_m = scaled(leader.vector(self.multipath), share)[
+            self.axes.start : self.axes.stop
+        ]
         self._set_walks(hypotheses, stamp_ns, step_s)
 
     def redraw(self, hypotheses: Hypotheses, sigma_m: float) -> None:
@@ -148,10 +150,8 @@ class FixErrors(Rewindable):
 
     def _error_m2(self, member: Filter) -> float:
         """The square of d + m, on each axis."""
-        total = 0.0
-        for k in self.axes:
-            total += (member.mean(self.drift + k) + member.mean(self.multipath + k)) ** 2
-        return total / len(self.axes)
+        (x, y, z), (u, v, w) = member.vector(self.drift), member.vector(self.multipath)
+        return ((x + u) ** 2 + (y + v) ** 2) / 2 if len(self.axes) == 2 else (z + w) ** 2
 
     def _pull_back(self, hypotheses: Hypotheses) -> None:
         """An error that has crept far beyond its sigma is ours as much as the fixes'."""
@@ -159,8 +159,9 @@ class FixErrors(Rewindable):
         usual_m2 = max(self.sizes.drift_m**2 + self.sizes.multipath_m**2, LEAST_STRAY_M**2)
         for bank in hypotheses.active:
             leader = bank.members[0]
-            unsure_m2 = leader.sigma(multipath + self.axes[0]) ** 2  # as after a gap
-            if self._error_m2(leader) < STRAYED**2 * max(usual_m2, unsure_m2):
+            stray_m2 = self._error_m2(leader) / STRAYED**2
+            # Its own sigma is the larger after a gap.
+            if stray_m2 < usual_m2 or stray_m2 < leader.sigma(multipath + self.axes[0]) ** 2:
                 continue
             swap: dict[int, float] = {}
             moves, speed = [], {}

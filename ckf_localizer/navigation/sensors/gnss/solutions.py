@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...filter.context import Rewindable
+from ...filter.core import clamp, third_difference
 from ...frames.rotations import Numbers
 from .fix import Part
 from .offset import Offset
@@ -77,24 +78,23 @@ class Solution(Rewindable):
         the squared innovation less our own variance, also sees our own faults.
         """
         self._recent = recent = (*self._recent[-3:], (stamp_ns * 1e-9, part.values_m))
-        scatter_m2, stated_m2 = _third_difference(recent), part.sigma_m**2
-        if scatter_m2 is None:
+        if len(recent) < 4 or (scatter_m2 := third_difference(recent)) is None:
             return
         self._samples += 1
-        gain = min(max(1.5 / self._samples, step_s / MEMORY_S), 0.5)
+        gain, stated_m2 = clamp(1.5 / self._samples, step_s / MEMORY_S, 0.5), part.sigma_m**2
         self._scatter_share = _followed(self._scatter_share, scatter_m2 / stated_m2, gain)
         self._surprise_share = _followed(
             self._surprise_share, max(surprise_m2 / stated_m2, 1.0), gain
         )
-        self.white_share = max(min(self._scatter_share, self._surprise_share), LEAST_WHITE_SHARE)
+        self.white_share = min(self._scatter_share, self._surprise_share)
 
         white_m2 = self.white_share * stated_m2
         gain = min(step_s / BURST_TIME_S, 0.25)
         most_m2 = 9 * (white_m2 + self.burst_m2) + 4 * stated_m2  # one spike is no burst
         self._scatter_m2 += gain * (min(scatter_m2, most_m2) - self._scatter_m2)
-        self._surprise_m2 += gain * (min(max(surprise_m2, 0.0), most_m2) - self._surprise_m2)
+        self._surprise_m2 += gain * (clamp(surprise_m2, 0.0, most_m2) - self._surprise_m2)
         burst_m2 = min(self._scatter_m2, self._surprise_m2) - BURST * white_m2
-        self.burst_m2 = min(max(burst_m2, 0.0), MOST_BURST**2 * max(stated_m2, white_m2))
+        self.burst_m2 = clamp(burst_m2, 0.0, MOST_BURST**2 * max(stated_m2, white_m2))
 
     def learn_error(self, error_m2: float, stated_m2: float, step_s: float) -> None:
         """From a fix beside a track that a better kind has made."""
@@ -104,6 +104,8 @@ class Solution(Rewindable):
 
 def classified(known: tuple[Solution, ...], status: int, sigma_m: float) -> tuple[Solution, ...]:
     """The kinds with this fix's first. The present one keeps a fix that lies between two."""
+    if known and known[0].distance(status, sigma_m) < 0.2:
+        return known
     distances = [each.distance(status, sigma_m) for each in known]
     if distances and distances[0] < min(*distances, 0.8) + 0.2:
         return known
@@ -115,19 +117,3 @@ def classified(known: tuple[Solution, ...], status: int, sigma_m: float) -> tupl
 def _followed(mean: float, sample: float, gain: float) -> float:
     """A running mean of squares, in which an outlier counts for little."""
     return max(mean * math.exp(gain * (min(sample / mean, 5.0) - 1)), LEAST_WHITE_SHARE)
-
-
-def _third_difference(recent: tuple[tuple[float, Numbers], ...]) -> float | None:
-    """Scaled so that its mean is the variance of white noise. None across a gap."""
-    if len(recent) < 4:
-        return None
-    (t0, p0), (t1, p1), (t2, p2), (t3, p3) = recent
-    a, b, c = t1 - t0, t2 - t1, t3 - t2
-    if not 0 < max(a, b, c) < 3.5 * min(a, b, c):
-        return None
-    w0, w1 = -1 / (a * (a + b) * (a + b + c)), 1 / (a * b * (b + c))
-    w2, w3 = -1 / ((a + b) * b * c), 1 / ((a + b + c) * (b + c) * c)
-    square = 0.0
-    for k, x in enumerate(p3):
-        square += (w0 * (p0[k] - x) + w1 * (p1[k] - x) + w2 * (p2[k] - x)) ** 2
-    return square / len(p3) / (w0 * w0 + w1 * w1 + w2 * w2 + w3 * w3)

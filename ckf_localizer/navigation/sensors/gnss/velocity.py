@@ -70,6 +70,23 @@ class VelocityEvent(Event):
     up_sigma_mps: float
 
 
+@dataclass(slots=True)
+class _Prediction:
+    """A bank's, with the sigmas that an untold delay adds."""
+
+    bank: Bank
+    model: Model
+    lag_mps: float
+    climb_lag_mps: float
+
+    def test(self, plane_mps: Numbers, sigma_mps: float) -> float:
+        return self.bank.test(self.model, plane_mps, (math.hypot(sigma_mps, self.lag_mps),) * 2)
+
+    def test_climb(self, up_mps: float, sigma_mps: float) -> float:
+        noise = (math.hypot(sigma_mps, self.climb_lag_mps),)
+        return self.bank.test(self.model.bare_axis(2), (up_mps,), noise)
+
+
 class Velocity(SpeedSensor):
     """Its antenna is that of the sensor `fix`, unless it is given a lever arm."""
 
@@ -120,22 +137,22 @@ class Velocity(SpeedSensor):
         lag_mps = 0.5 * doubt * self.lag_sigma_mps(event.stamp_ns, values)
         own_mps = max(event.plane_sigma_mps, math.sqrt(self.scatter_m2))
         is_stuck, banks = self.is_stuck(event.stamp_ns, values), hypotheses.active
-        distances = [self._test(bank, range(2), values, own_mps * doubt, lag_mps) for bank in banks]
+        predictions, sigma_mps = [self._predicted(b, lag_mps) for b in banks], own_mps * doubt
+        distances = [each.test(values, sigma_mps) for each in predictions]
         self.learn_scatter(banks[0].members[0].residual, own_mps)
         # Against an IMU that has not proved itself, the kinematic filter is a second opinion.
         distance = distances[0] if hypotheses.imu_is_proven else min(distances)
         verdict = self.judge(event, banks[0], distance, values)
-        for bank, each in zip(banks, distances, strict=True):
+        for prediction, each in zip(predictions, distances, strict=True):
             if verdict is Verdict.PASS and each > TAIL:
-                wider = math.sqrt(each / TAIL)
-                self._test(bank, range(2), values, own_mps * doubt * wider, lag_mps)
+                prediction.test(values, sigma_mps * math.sqrt(each / TAIL))
         outcome = self.conclude(
             hypotheses, event, verdict, banks, is_telling=math.hypot(*values) > 3 * own_mps,
             is_stuck=is_stuck,
         )  # fmt: skip
         if outcome == FUSED and event.up_mps is not None:
             sigma_mps = event.up_sigma_mps * doubt
-            distances = [self._test(b, range(2, 3), (event.up_mps,), sigma_mps, 0.0) for b in banks]
+            distances = [each.test_climb(event.up_mps, sigma_mps) for each in predictions]
             if self.gate.passes(distances[0], 1):
                 for bank in banks:
                     bank.fuse(weight=0.0)
@@ -163,22 +180,16 @@ class Velocity(SpeedSensor):
         self.start_m = fix_m + complex(*event.plane_mps) * min((event.stamp_ns - fix_ns) * 1e-9, 2)
         self.way_m = 0j
 
-    def _test(
-        self, bank: Bank, axes: range, values: Numbers, sigma_mps: float, lag_mps: float
-    ) -> float:
+    def _predicted(self, bank: Bank, lag_mps: float) -> _Prediction:
         self.add_states(bank)
-        antenna = self.name if self.settings["lever_arm"] else "fix"
+        antenna, first = self.name if self.settings["lever_arm"] else "fix", self.firsts
         lever_m, rate = self.context.mountings.from_imu_m(antenna), rotations.ZERO
+        climb_lag_mps = 0.0
         if bank.members[0].has(YAW):
             rate = self.acceleration_base(bank.members[0], in_own_axes=False)
-            lag_mps = 0.5 * LAG_LEFT_S * math.hypot(*rate)
+            lag_mps = climb_lag_mps = 0.5 * LAG_LEFT_S * math.hypot(*rate)
         model = Model(
-            Quantity.VELOCITY_MAP,
-            axes,
-            lever_m=lever_m,
-            offsets=(self.state("error"),) if len(axes) == 2 else (),
-            pivot=-1 if any(lever_m) else self.state("lever_arm"),
-            delay=self.state("delay"),
-            rate=rate,
-        )
-        return bank.test(model, values, (math.hypot(sigma_mps, lag_mps),) * len(values))
+            Quantity.VELOCITY_MAP, (0, 1), lever_m=lever_m, offsets=(first["error"],),
+            pivot=-1 if any(lever_m) else first["lever_arm"], delay=first["delay"], rate=rate,
+        )  # fmt: skip
+        return _Prediction(bank, model, lag_mps, climb_lag_mps)

@@ -177,11 +177,7 @@ class Imu(Sensor):
         shown_rad = MARGIN * math.hypot(*(bank.members[0].mean(first + k) for k in range(2)))
         self.size_rad += (RISE if shown_rad > self.size_rad else FALL) * (shown_rad - self.size_rad)
         self.size_rad = max(self.size_rad, TILT_SIGMA_RAD)
-        for member in bank.members:
-            for k in range(2):
-                member.set_walk(
-                    first + k, self.size_rad * math.sqrt(2 / TILT_TIME_S), 1 / TILT_TIME_S
-                )
+        bank.set_walk(first, (0, 1), self.size_rad * math.sqrt(2 / TILT_TIME_S), 1 / TILT_TIME_S)
 
     def _judge_yaw(self, error_rad: float, sigma_rad: float) -> None:
         if not self.yaw_is_false and abs(error_rad) > MOST_YAW_ERROR_RAD + 3 * sigma_rad:

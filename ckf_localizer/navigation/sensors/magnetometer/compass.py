@@ -104,6 +104,8 @@ class Magnetometer(Sensor):
         super().__init__(name, context)
         self.hold, self.bearing, self.iron = Hold(), Bearing(), HardIron(1.0)
         self.mount: Quaternion | None = None  # that the iron's axes rest on
+        self.place: Triple | None = None  # where `earth` is the field
+        self.earth: EarthField | None = None
         self.declination_rad = 0.0  # as learned, where nothing gives it
         self.has_told_declination = self.has_told_iron = self.is_named = False
         self.odds, self.was_learned = 0.0, False  # of the yaw that it has given
@@ -122,11 +124,12 @@ class Magnetometer(Sensor):
         if not 1e-12 < math.hypot(*item.field_t) < 1e12:
             return "invalid"
         place = self.context.site.place
-        earth = earth_field(place, stamp_ns) if place else None
+        if place is not self.place:
+            self.place, self.earth = place, earth_field(place, stamp_ns) if place else None
         if place and not self.has_told_declination:
-            self._tell_declination(earth, stamp_ns)
+            self._tell_declination(self.earth, stamp_ns)
         field = rotations.minus(item.field_t, self.settings["hard_iron"] or rotations.ZERO)
-        return FieldEvent(self.name, stamp_ns, field, earth)
+        return FieldEvent(self.name, stamp_ns, field, self.earth)
 
     def fuse(self, hypotheses: Hypotheses, event: FieldEvent) -> str:
         bank, stamp_ns = hypotheses.active[0], event.stamp_ns
