@@ -18,6 +18,9 @@ cdef inline Vec vec(double x, double y, double z) noexcept:
     v.x, v.y, v.z = x, y, z
     return v
 
+cdef inline Vec unit(int axis) noexcept:
+    return vec(axis == 0, axis == 1, axis == 2)
+
 cdef inline Vec load(const double* p) noexcept:
     return vec(p[0], p[1], p[2])
 

@@ -22,6 +22,7 @@ include "belief.pxi"
 include "imu.pxi"
 include "step.pxi"
 include "motion.pxi"
+include "cloud.pxi"
 include "measurement.pxi"
 include "observability.pxi"
 include "output.pxi"
@@ -338,14 +339,16 @@ cdef class Filter:
         """Update with the measurement that was tested last, unless it was not finite."""
         cdef int n = self.belief.n, m = self.tested
         cdef Restraint yaw, skew
+        cdef double levelling
         cdef double shift[FULL]
         cdef double work[MAX_READING * (FULL + 1)]
         if not m:
             raise ValueError("no measurement has been tested")
         self.tested = 0
         if isfinite(self.log_likelihood):
-            yaw = restraint_of(self.belief, ATTITUDE + 2, self.tested_stack, m)
-            skew = restraint_of(self.belief, SKEW, self.tested_stack, m)
+            levelling = levelling_variance(self.belief)
+            yaw = restraint_of(self.belief, ATTITUDE + 2, self.tested_stack, m, levelling)
+            skew = restraint_of(self.belief, SKEW, self.tested_stack, m, levelling)
             self.yaw_shown = yaw.shown
             self.belief.is_guided |= self.tested_in_base
             correct(

@@ -38,8 +38,6 @@ cdef class Model:
     cdef Vec lever, rate
     cdef Quat reference
     cdef double reference_yaw
-    cdef bint is_linear
-    cdef char reads[FULL]  # for each state, whether the reading may depend on it
 
     def __init__(
         self, int quantity, axes, *, lever_m=(0, 0, 0), offsets=(), int scale=-1,
@@ -78,8 +76,6 @@ cdef class Model:
         self.delay = delay
         self.rate.x, self.rate.y, self.rate.z = rate
         self.size = size
-        self.is_linear = quantity != VELOCITY_BASE and scale < 0 and pivot < 0
-        self.note_reads()
 
     def bare_axis(self, int axis):
         """Its quantity, lever arm and delay on one axis."""
@@ -89,155 +85,106 @@ cdef class Model:
             delay=self.delay, rate=(rate.x, rate.y, rate.z),
         )
 
-    cdef void note_reads(self) noexcept:
-        cdef Py_ssize_t j, k
-        memset(self.reads, 0, FULL)
-        if self.quantity == POSITION_MAP:
-            self.note(SKEW, 1)
-            self.note(POSITION, 3)
-        if self.quantity == RATE_AT_REST:
-            self.note(GYRO_BIAS, 3)
-        elif self.quantity != STATES:
-            self.note(ATTITUDE, 6)  # and the velocity
-        self.note(self.scale, 1)
-        self.note(self.delay, 1)
-        self.note(self.misalignment, 2)
-        self.note(self.pivot, 3 if self.quantity == VELOCITY_MAP else 1)
-        for j in range(self.term_count):
-            self.note(self.terms[j], 1)
-        for j in range(self.offset_count):
-            for k in range(self.size):
-                self.note(self.offsets[j] + self.axes[k], 1)
 
-    cdef inline void note(self, int first, int count) noexcept:
-        if first >= 0:
-            memset(self.reads + first, 1, count)
+cdef Vec add_antenna_position(Cloud* z, const Belief* belief, ImuBuffer imu, Vec lever) noexcept:
+    cdef double skew = belief.x[<int> SKEW]
+    cdef Past past = look_back(belief, imu, -skew)
+    cdef Vec velocity = rotate(belief.attitude, sub(cross(belief.rate, lever), past.gained))
+    add_slope(z, belief, SKEW, add(velocity, load(belief.x + VELOCITY)))  # as it was
+    lever = rotate(belief.attitude, add(rotate(past.turn, lever), past.bend))
+    cdef Vec mean = add(add_vector(z, belief, POSITION, 1), add_vector(z, belief, VELOCITY, skew))
+    return add(mean, add_turned(z, belief, lever))
 
 
-cdef Vec shared_part(const Belief* belief, Model model) noexcept:
-    """What is the same for every point."""
+cdef Vec add_map_velocity(Cloud* z, const Belief* belief, Model model) noexcept:
+    cdef int k
+    cdef Vec lever = model.lever
+    if model.pivot >= 0:
+        lever = add(lever, load(belief.x + model.pivot))
+        for k in range(3):
+            add_slope(z, belief, model.pivot + k, rotate(belief.attitude, cross(belief.rate, unit(k))))
+    cdef Vec swing = add_turned(z, belief, rotate(belief.attitude, cross(belief.rate, lever)))
+    return add(add_vector(z, belief, VELOCITY, 1), swing)
+
+
+cdef void fill_base_velocity(Cloud* z, const Belief* belief, Model model) noexcept:
+    """Linear in yaw, so that turning yaw and velocity together shows nothing at any point."""
+    cdef Py_ssize_t j, k, count = 2 * belief.n
+    cdef double first[2 * FULL]
+    cdef double second[2 * FULL]
+    cdef Vec v = load(belief.x + VELOCITY), swing = cross(belief.rate, model.lever)
+    cdef Vec ahead = rotate(belief.attitude, unit(0)), left = rotate(belief.attitude, unit(1))
+    cdef Vec up = cross(ahead, left)
+    for k in range(3):
+        fill_state(z.axes[k], belief, VELOCITY + k)
+    add_slope(z, belief, ATTITUDE + 2, cross(v, unit(2)))
+    fill_state(first, belief, ATTITUDE)
+    fill_state(second, belief, ATTITUDE + 1)
+    for j in range(count):
+        put(z, j, rotate(from_rotation_vector(vec(-first[j], -second[j], 0)), at(z, j)))
+    fill_state(first, belief, model.misalignment)
+    fill_state(second, belief, model.misalignment + (model.misalignment >= 0))
+    for j in range(count):
+        v = at(z, j)
+        v = add(vec(dot(ahead, v), dot(left, v), dot(up, v)), swing)
+        put(z, j, add(v, cross(v, vec(0, first[j], second[j]))))
+
+
+cdef Vec add_quantity(Cloud* z, const Belief* belief, ImuBuffer imu, Model model) noexcept:
+    """Into a cloud of zeros. What is the same at every point may be returned instead."""
     cdef Vec v
+    if model.quantity == POSITION_MAP:
+        return add_antenna_position(z, belief, imu, model.lever)
     if model.quantity == VELOCITY_MAP:
-        return rotate(belief.attitude, cross(belief.rate, model.lever))
+        return add_map_velocity(z, belief, model)
     if model.quantity == VELOCITY_BASE:
-        return cross(belief.rate, model.lever)
+        fill_base_velocity(z, belief, model)
+        return add_term(z, belief, model.pivot, vec(0, -belief.rate.z, 0))
     if model.quantity == GROUND_SPEED:
         v = load(belief.x + VELOCITY)
-        return times(vec(v.x, v.y, 0), 1 / fmax(hypot(v.x, v.y), 1e-9))
+        v = times(v, 1 / fmax(hypot(v.x, v.y), 1e-9))
+        return add(
+            add_term(z, belief, VELOCITY, vec(v.x, 0, 0)), add_term(z, belief, VELOCITY + 1, vec(v.y, 0, 0))
+        )
     if model.quantity == YAW_ERROR:
+        add_slope(z, belief, ATTITUDE + 2, unit(0))
         v = rotate(belief.attitude, model.lever)
         return vec(wrap_angle(atan2(v.y, v.x) - model.reference_yaw), 0, 0)
     if model.quantity == ATTITUDE_ERROR:
-        return attitude_difference(belief.attitude, model.reference)
+        return add(attitude_difference(belief.attitude, model.reference), add_vector(z, belief, ATTITUDE, 1))
     if model.quantity == RATE_AT_REST:
-        return rotate(inverse(belief.attitude), belief.earth_rate)
+        return add(rotate(inverse(belief.attitude), belief.earth_rate), add_vector(z, belief, GYRO_BIAS, 1))
     return vec(0, 0, 0)
 
 
-cdef inline Vec turned(const double* x, Vec v) noexcept:
-    """To first order. Points on the circle itself would have another mean, and so fake a yaw."""
-    return add(v, cross(load(x + ATTITUDE), v))
-
-
-cdef inline Vec velocity_in_base(const Belief* belief, const double* x) noexcept:
-    """Linear in yaw, so that turning yaw and velocity together shows nothing at any point."""
-    cdef Vec sideways = cross(vec(0, 0, x[ATTITUDE + 2]), load(belief.x + VELOCITY))
-    cdef Quat tilt = from_rotation_vector(vec(x[<int> ATTITUDE], x[ATTITUDE + 1], 0))
-    return rotate(inverse(compose(tilt, belief.attitude)), sub(load(x + VELOCITY), sideways))
-
-
-cdef inline void read(
-    const Belief* belief, Model model, Vec shared, Vec rate, const double* x, double* out
-) noexcept:
-    cdef Vec v = load(x + VELOCITY)
-    cdef double full[3]
-    cdef Py_ssize_t j, k
-    if model.quantity == POSITION_MAP:
-        v = add(add_times(load(x + POSITION), v, belief.x[<int> SKEW]), turned(x, shared))
-        v = add_times(v, rate, x[<int> SKEW] - belief.x[<int> SKEW])
-    elif model.quantity == VELOCITY_MAP:
-        if model.pivot >= 0:
-            shared = add(shared, rotate(belief.attitude, cross(belief.rate, load(x + model.pivot))))
-        v = add(v, turned(x, shared))
-    elif model.quantity == VELOCITY_BASE:
-        v = add(velocity_in_base(belief, x), shared)
-        if model.misalignment >= 0:
-            v = add(v, cross(v, vec(0, x[model.misalignment], x[model.misalignment + 1])))
-        if model.pivot >= 0:
-            v.y -= belief.rate.z * x[model.pivot]
-    elif model.quantity == GROUND_SPEED:
-        v = vec(dot(v, shared), 0, 0)
-    elif model.quantity == YAW_ERROR:
-        v = vec(shared.x + x[ATTITUDE + 2], 0, 0)
-    elif model.quantity == ATTITUDE_ERROR:
-        v = add(shared, load(x + ATTITUDE))
-    elif model.quantity == RATE_AT_REST:
-        v = add(shared, load(x + GYRO_BIAS))
-    else:
-        v = shared
-    if model.delay >= 0:
-        v = add_times(v, rate, -x[model.delay])
-    if model.quantity == VELOCITY_BASE and model.reference.w < 1:
-        v = rotate(inverse(model.reference), v)
-    if model.scale >= 0:
-        v = times(v, 1 + x[model.scale])
-    for j in range(model.term_count):
-        v = add_times(v, model.factors[j], x[model.terms[j]])
-    store(full, v)
-    for k in range(model.size):
-        out[k] = full[model.axes[k]]
-        for j in range(model.offset_count):
-            out[k] += x[model.offsets[j] + model.axes[k]]
-
-
 cdef void read_points(const Belief* belief, ImuBuffer imu, Model model, double* images) noexcept:
-    """Rows j and n + j are the readings at the mean plus and minus √n times row j of the root."""
-    cdef Py_ssize_t j, k, n = belief.n, m = model.size, count = 0, reached = 0
-    cdef int columns[FULL]
-    cdef int states[FULL]
-    cdef double spread = sqrt(n), deviation
-    cdef double centre[3]
-    cdef double plus[FULL]
-    cdef double minus[FULL]
-    cdef Vec shared = shared_part(belief, model), rate = model.rate
-    cdef Past past
-    if model.quantity == VELOCITY_MAP:
-        rate = rotate(belief.attitude, rate)
-    elif model.quantity == POSITION_MAP:  # the rate is the antenna's velocity as it was
-        past = look_back(belief, imu, -belief.x[<int> SKEW])
-        shared = rotate(belief.attitude, add(rotate(past.turn, model.lever), past.bend))
-        rate = rotate(belief.attitude, sub(cross(belief.rate, model.lever), past.gained))
-        rate = add(rate, load(belief.x + VELOCITY))
-    memcpy(plus, belief.x, sizeof(plus))
-    memcpy(minus, belief.x, sizeof(minus))
-    read(belief, model, shared, rate, plus, centre)
-    for k in range(n - 1, -1, -1):
-        if model.reads[belief.state[k]]:
-            columns[count], states[count] = k, belief.state[k]
-            count += 1
-    for j in range(n - 1, -1, -1):  # each row reaches one column further than the one below it
-        reached += reached < count and columns[reached] == j
-        for k in range(reached):
-            deviation = spread * belief.root[j * n + columns[k]]
-            plus[states[k]] = belief.x[states[k]] + deviation
-            minus[states[k]] = belief.x[states[k]] - deviation
-        read(belief, model, shared, rate, plus, images + j * m)
-        if model.is_linear:
-            for k in range(m):
-                images[(n + j) * m + k] = 2 * centre[k] - images[j * m + k]
-        else:
-            read(belief, model, shared, rate, minus, images + (n + j) * m)
-
-
-cdef bytes cubature_points(const Belief* belief):
-    """The points themselves in that order, each in the full layout."""
-    cdef Py_ssize_t j, k, n = belief.n
-    cdef double spread = sqrt(n)
-    cdef double points[2 * FULL * FULL]
-    for j in range(2 * n):
-        memcpy(points + j * FULL, belief.x, FULL * sizeof(double))
-    for j in range(n):
-        for k in range(j, n):
-            points[j * FULL + belief.state[k]] += spread * belief.root[j * n + k]
-            points[(n + j) * FULL + belief.state[k]] -= spread * belief.root[j * n + k]
-    return (<char*> points)[: 2 * n * FULL * sizeof(double)]
+    """One row of readings for each point."""
+    cdef Py_ssize_t j, k, axis, count = 2 * belief.n, m = model.size
+    cdef Cloud z
+    cdef double scale[2 * FULL]
+    cdef double means[3]
+    for k in range(3):
+        z.is_wanted[k] = model.quantity == VELOCITY_BASE
+        memset(z.axes[k], 0, count * sizeof(double))
+    for k in range(m):
+        z.is_wanted[model.axes[k]] = True
+    cdef Vec rate = rotate(belief.attitude, model.rate) if model.quantity == VELOCITY_MAP else model.rate
+    cdef Vec mean = add_quantity(&z, belief, imu, model)
+    add_constant(&z, belief, add(mean, add_term(&z, belief, model.delay, times(rate, -1))))
+    for j in range(count if model.quantity == VELOCITY_BASE and model.reference.w < 1 else 0):
+        put(&z, j, rotate(inverse(model.reference), at(&z, j)))
+    if model.scale >= 0:
+        fill_state(scale, belief, model.scale)
+        for j in range(count):
+            put(&z, j, times(at(&z, j), 1 + scale[j]))
+    mean = vec(0, 0, 0)
+    for j in range(model.term_count):
+        mean = add(mean, add_term(&z, belief, model.terms[j], model.factors[j]))
+    store(means, mean)
+    for k in range(m):
+        axis = model.axes[k]
+        for j in range(model.offset_count):
+            add_state(z.axes[axis], belief, model.offsets[j] + axis, 1)
+            means[axis] += belief.x[model.offsets[j] + axis]
+        for j in range(count):
+            images[j * m + k] = z.axes[axis][j] + means[axis]

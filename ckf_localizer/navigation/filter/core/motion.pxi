@@ -159,8 +159,7 @@ cdef void add_imu_noise(const Belief* belief, const Increment* imu, Step* step) 
     for axis in range(3):
         store(
             noise_row(step, belief.n) + belief.column[<int> ATTITUDE],
-            times(rotate(imu.attitude, vec(axis == 0, axis == 1, axis == 2)),
-                  sqrt(angle_variance + gap[axis])),
+            times(rotate(imu.attitude, unit(axis)), sqrt(angle_variance + gap[axis])),
         )
         add_acceleration_noise(belief, axis, sigma, dt, step)
     if belief.motion == DRIVEN_TURN:

@@ -39,13 +39,15 @@ cdef double levelling_variance(const Belief* belief) noexcept:
         return 0
     for j in range(tilt + 2):
         row = belief.root + j * belief.n
-        error = rotate(belief.attitude, load(row + bias))
+        error = rotate(belief.attitude, load(row + bias)) if j < bias + 3 else vec(0, 0, 0)
         total += (belief.gravity * row[tilt + 1] - error.x) ** 2
         total += (belief.gravity * row[tilt] + error.y) ** 2
     return total
 
 
-cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, int m) noexcept:
+cdef Restraint restraint_of(
+    const Belief* belief, int state, const double* odd, int m, double levelling
+) noexcept:
     """`odd` is the linear part of a measurement of m values, for each row of the root."""
     cdef Restraint found
     cdef Py_ssize_t k, n = belief.n, column = belief.column[state], velocity = belief.column[<int> VELOCITY]
@@ -62,12 +64,12 @@ cdef Restraint restraint_of(const Belief* belief, int state, const double* odd, 
     shaken = 1 + belief.vibration * SETTLING_S / velocity_noise
     velocity_noise *= shaken
     if state == SKEW:
-        velocity_noise += levelling_variance(belief) * SETTLING_S ** 2
+        velocity_noise += levelling * SETTLING_S ** 2
     clearest = slopes / velocity_noise
     if state != SKEW:  # a push that no error of tilt explains shows yaw, however slowly
-        noise = levelling_variance(belief) + belief.vibration / PUSH_TIME_S + 1e-12
+        noise = levelling + belief.vibration / PUSH_TIME_S + 1e-12
         clearest = fmax(clearest, belief.push_square / noise)
-    for k in range(m):
+    for k in range(m if clearest < 10 * CLEAR_SLOPE else 0):
         slope = covariance_with(belief, column, odd + k, m) / found.variance
         if state == SKEW:  # a position's slope on it is a velocity
             noise = velocity_noise

@@ -91,7 +91,7 @@ cdef void abridge(const Belief* belief, double* brief) noexcept:
     cdef Vec speed
     cdef double share = skew_share(belief)
     memset(error, 0, sizeof(error))
-    memset(stack, 0, sizeof(stack))
+    memset(stack, 0, max(belief.n + 1, <int> BRIEF_SIZE) * BRIEF_SIZE * sizeof(double))
     for j in range(belief.n):
         scatter(belief, j, error)
         row, speed = stack + j * BRIEF_SIZE, load(error + VELOCITY)
