@@ -24,7 +24,7 @@ MAY_IMPORT = {
 # From the bottom up: each imports only from those before it.
 ROOMS = [
     "settings", "health", "timing", "frames", "filter", "sensors", "measurements", "configuration",
-    "estimator", "history", "lifetime", "output_predictor", "localizer",
+    "estimator", "history", "lifetime", "localizer",
 ]  # fmt: skip
 
 

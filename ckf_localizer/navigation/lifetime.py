@@ -103,7 +103,7 @@ class Lifetime:
             return None
         packed = None if estimator.is_lost else estimator.packed_estimate(stamp_ns)
         if packed is None:
-            self.give_up()
+            self.restart("the position is no longer known at all; it waits for fixes")
             return None
         self.output_ns = stamp_ns
         if self._context.keep_trail:
@@ -138,9 +138,6 @@ class Lifetime:
             self.restart(
                 f"nothing usable came for {(stamp_ns - self.history.reached_ns) / 1e9:.0f} s"
             )
-
-    def give_up(self) -> None:
-        self.restart("the position is no longer known at all; it waits for fixes")
 
     def restart(self, why: str) -> None:
         if self.history:

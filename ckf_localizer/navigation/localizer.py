@@ -8,6 +8,7 @@ from dataclasses import replace
 from .configuration import Settings
 from .filter.acceleration import acceleration_base
 from .filter.context import Context
+from .filter.core import OutputPredictor
 from .frames import rotations
 from .frames.estimate import Estimate
 from .frames.map_frame import MapFrame
@@ -16,7 +17,6 @@ from .frames.rotations import Triple
 from .health.ledger import Finding, Innovation, Ledger
 from .lifetime import Lifetime
 from .measurements import Aiding, Input, Measurement, sensor_of
-from .output_predictor import OutputPredictor
 from .sensors.events import Tick
 from .sensors.gnss.fix import Fix
 from .sensors.imu.intake import ImuSample
@@ -96,10 +96,11 @@ class Localizer:
         While there are no fixes either, it comes for each other measurement.
         `arrival_ns` is when it reached the caller; with nothing better, pass its stamp.
         """
-        predictor = self._predictor
-        if predictor and isinstance(item, ImuSample) and predictor.covers(item) and not self.paused:
-            return predictor.take(item, arrival_ns)
-        self._predictor = estimate = None
+        if self._predictor:
+            if not self.paused and (estimate := self._predictor.take(item, arrival_ns)):
+                return estimate
+            self._leave_predictor()
+        estimate = None
         if isinstance(item, ImuSample):
             estimate = self._take_imu(item, arrival_ns)
         elif isinstance(item, StaticTransform):
@@ -122,16 +123,17 @@ class Localizer:
         history = self._life.history
         if history is None:
             return None
-        return acceleration_base(history.estimator.hypotheses, self._life.output_ns)
+        stamp_ns = self._predictor.stamp_ns if self._predictor else self._life.output_ns
+        return acceleration_base(history.estimator.hypotheses, stamp_ns)
 
     def reset(self) -> None:
         """Start again. The datum and the static transforms stay."""
-        self._predictor = None
+        self._leave_predictor()
         self._life.restart("a reset was asked for")
 
     def set_datum(self, latitude_deg: float, longitude_deg: float, height_m: float) -> None:
         """Move the map's origin there. Raises ValueError if that is no place near the vehicle."""
-        self._predictor = None
+        self._leave_predictor()
         self._life.move_map(replace(self._settings, datum=(latitude_deg, longitude_deg, height_m)))
 
     def configure(self, settings: Settings) -> None:
@@ -141,7 +143,8 @@ class Localizer:
         for name, declared in self.settings.declarations.items():
             if not declared.live and settings.value(name) != self.settings.value(name):
                 raise SettingsError(f"{name} cannot change while the localizer runs")
-        self._settings, self._predictor = settings, None
+        self._leave_predictor()
+        self._settings = settings
         self._context.configure(settings, settings.setups)
         if self._life.history:
             self._life.history.retune()
@@ -150,7 +153,7 @@ class Localizer:
 
     def finish(self) -> None:
         """At the end of a recording: give what still waits its reason."""
-        self._predictor = None
+        self._leave_predictor()
         self._mountings.name_missing(self._life.output_ns, patience_ns=0)
         self._life.finish()
 
@@ -188,15 +191,23 @@ class Localizer:
             counts[refusal or "no_position_yet"] += 1
             return None
         history.follow_imu(stamp_ns, stamp_ns - last_ns, may_spread=life.output_ns > 0)
-        counts[refusal or history.estimator.imu_outcome] += 1
+        estimator, feed = history.estimator, self._imus.intake.feed
+        counts[refusal or estimator.imu_outcome] += 1
         estimate = life.estimate(history, stamp_ns)
-        stream = self._clock.steady_imu(sample.stamp_ns)
-        if estimate and stream and not (self._local or self._context.keep_trail):
-            until_ns = min(self._tick_ns + TICK_NS, history.wake_ns)
+        is_routine = self._clock.imu_is_steady(sample.stamp_ns) and not self._context.keep_trail
+        if estimate and feed and is_routine and not self._local:
             self._predictor = OutputPredictor(
-                sample, until_ns, life, history.estimator, self._imus.intake, stream, counts
-            )
+                sample, arrival_ns, estimate, min(self._tick_ns + TICK_NS, history.wake_ns), feed,
+                self._context.imu, *estimator.output(), counts, estimator.imu_outcome,
+            )  # fmt: skip
         return estimate
+
+    def _leave_predictor(self) -> None:
+        """Before anything else is done: catch up with the samples that it has taken."""
+        if predictor := self._predictor:
+            self._clock.note_imu(predictor.sent_ns, predictor.arrival_ns)
+            self._life.imu_ns = self._life.output_ns = predictor.stamp_ns
+            self._predictor = None
 
     def _stand_by(self, name: str, sample: ImuSample, arrival_ns: int) -> None:
         life, imus = self._life, self._imus

@@ -53,10 +53,13 @@ class Timekeeper:
         stamp_ns += stream.offset_ns
         return verdict or (stamp_ns if 0 < stamp_ns < LAST_STAMP_NS else "bad_stamp")
 
-    def steady_imu(self, stamp_ns: int) -> Stream | None:
-        """Its stream, if this stamp was believed and any that follows closely would be too."""
-        imu = self._imu
-        return imu if imu.stamp_ns == stamp_ns and self._is_steady(imu) else None
+    def imu_is_steady(self, stamp_ns: int) -> bool:
+        """Whether this stamp was believed, and any that follows closely would be too."""
+        return self._imu.stamp_ns == stamp_ns and self._is_steady(self._imu)
+
+    def note_imu(self, stamp_ns: int, arrival_ns: int) -> None:
+        """The last of those, which were not judged."""
+        self._imu.stamp_ns, self._imu.arrival_ns = stamp_ns, arrival_ns
 
     def follow_imu(self, sensor: str) -> None:
         """A standby has taken over."""

@@ -1,6 +1,8 @@
+from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
 
+from ...frames.estimate import Estimate
 from . import Move
 
 MOST_VALUES: int
@@ -196,6 +198,29 @@ class Filter:
     def test(self, model: Model, values: _Numbers, noise_root: _Numbers) -> float: ...
     def test_images(self, images: bytes, values: _Numbers, noise_root: _Numbers) -> float: ...
     def fuse(self) -> None: ...
+
+class OutputPredictor:
+    def __init__(
+        self,
+        last: object,
+        arrival_ns: int,
+        estimate: Estimate,
+        until_ns: int,
+        feed: ImuFeed,
+        buffer: ImuBuffer,
+        members: list[Filter],
+        view: View,
+        lead_ns: int,
+        counts: Counter[str],
+        outcome: str,
+    ) -> None: ...
+    @property
+    def sent_ns(self) -> int: ...
+    @property
+    def arrival_ns(self) -> int: ...
+    @property
+    def stamp_ns(self) -> int: ...
+    def take(self, item: object, arrival_ns: int) -> Estimate | None: ...
 
 class SmoothTrack:
     def __init__(self, last: Filter) -> None: ...

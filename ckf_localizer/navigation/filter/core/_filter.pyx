@@ -428,4 +428,5 @@ cdef class Filter:
 
 
 include "members.pxi"
+include "predictor.pxi"
 include "smoother.pxi"

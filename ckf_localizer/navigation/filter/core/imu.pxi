@@ -210,10 +210,10 @@ cdef class ImuFeed:
         """Those six values, scaled but not turned."""
         return self.gyro.x, self.gyro.y, self.gyro.z, self.accel.x, self.accel.y, self.accel.z
 
-    def push(self, ImuBuffer buffer not None, int64_t stamp_ns, gyro, accel):
+    cpdef bint push(self, ImuBuffer buffer, int64_t stamp_ns, gyro, accel) except -1:
         """False, with nothing changed, for any other reading."""
         cdef Vec rate, force
-        if gyro is None or accel is None:
+        if buffer is None or gyro is None or accel is None:
             return False
         rate.x, rate.y, rate.z = gyro
         force.x, force.y, force.z = accel

@@ -84,7 +84,7 @@ def members_near(list members not None, double log_odds):
     return near
 
 
-def mixed_estimate(list members not None, int64_t stamp_ns, View view not None):
+cpdef mixed_estimate(list members, int64_t stamp_ns, View view):
     """The packed estimate of the members together; None if it is broken."""
     cdef Py_ssize_t k, count = len(members)
     cdef Filter member
@@ -92,8 +92,8 @@ def mixed_estimate(list members not None, int64_t stamp_ns, View view not None):
     cdef double each[MAX_MEMBERS * OUT_SIZE]
     cdef double weights[MAX_MEMBERS]
     cdef double mixed[OUT_SIZE]
-    if not 0 < count <= MAX_MEMBERS:
-        raise ValueError(f"a bank has 1 to {MAX_MEMBERS} members")
+    if view is None or not 0 < count <= MAX_MEMBERS:
+        raise ValueError(f"an estimate needs a view, and 1 to {MAX_MEMBERS} members")
     cdef bint alike = (<Filter?> members[0]).belief.motion != KINEMATIC  # they differ only in yaw
     for k in range(count):
         member = <Filter?> members[k]

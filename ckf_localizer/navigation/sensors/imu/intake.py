@@ -57,7 +57,7 @@ class ImuIntake:
         self._whole_ns = 0  # stamp of the last sample that needed no filling in
         self._incomplete = False
         self._swung = NEVER_NS, rotations.ZERO
-        self._is_plain = False  # whether the next sample may go by the feed
+        self.feed: ImuFeed | None = None  # while samples need nothing more than that does
         self.remount()
 
     def remount(self) -> None:
@@ -68,7 +68,7 @@ class ImuIntake:
         self._lever_m = lever_m if any(lever_m) else None
         self._scale = settings["gyro_scale"] + settings["accel_scale"]
         self._adds_gravity = settings["gravity_removed"]
-        self._feed: ImuFeed = ImuFeed(
+        self._feed = ImuFeed(
             settings["gyro_scale"], settings["accel_scale"], self.mount.rotation,
             PLAUSIBLE_RATE_RADPS, PLAUSIBLE_FORCE_MPS2,
         )  # fmt: skip
@@ -76,7 +76,7 @@ class ImuIntake:
     def take(self, sample: ImuSample, stamp_ns: int) -> str:
         """Into the buffer. Returns the reason if it is of no use."""
         imu = self._context.imu
-        if self._is_plain and self._feed.push(imu, stamp_ns, sample.gyro_radps, sample.accel_mps2):
+        if self.feed and self.feed.push(imu, stamp_ns, sample.gyro_radps, sample.accel_mps2):
             return ""
         values = self.in_base(sample, stamp_ns)
         if values is None:
@@ -84,7 +84,7 @@ class ImuIntake:
         if self.offset:
             values = tuple(map(sub, values, self.offset))
         if imu.push(stamp_ns, *values):
-            self._is_plain = not (self._adds_gravity or self._lever_m or self.offset)
+            self.feed = None if self._adds_gravity or self._lever_m or self.offset else self._feed
             return ""
         if stamp_ns <= imu.newest_ns:
             return "out_of_order"
@@ -134,10 +134,9 @@ class ImuIntake:
         return rotations.compose(attitude, rotations.inverse(self.mount.rotation))
 
     def _leave_feed(self) -> None:
-        if self._is_plain and self._feed.stamp_ns:
-            self._last, self._whole_ns = self._feed.last, self._feed.stamp_ns
-            self._feed.stamp_ns = 0
-        self._is_plain = False
+        if self.feed and self.feed.stamp_ns:
+            self._last, self._whole_ns, self.feed.stamp_ns = self.feed.last, self.feed.stamp_ns, 0
+        self.feed = None
 
     def _swing(self, stamp_ns: int, rate_radps: Triple, lever_m: Triple) -> Triple:
         """What a standby feels beyond the usual IMU, whose place the filter follows."""
