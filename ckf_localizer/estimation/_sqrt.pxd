@@ -14,3 +14,16 @@ cdef void correct(
 cdef void smoother_gain(double* joint, int rows, int n, double* work) noexcept
 cdef double wrap_angle(double angle) noexcept
 cdef void turn_arc(double angle, double* along, double* across) noexcept
+
+
+cdef inline double inner(const double* a, const double* b, int length) noexcept:
+    """`length` is a multiple of 4: separate sums let the compiler use vectors."""
+    cdef Py_ssize_t k
+    cdef const double* end = a + length
+    cdef double sums[4]
+    sums[0] = sums[1] = sums[2] = sums[3] = 0
+    while a < end:
+        for k in range(4):
+            sums[k] += a[k] * b[k]
+        a, b = a + 4, b + 4
+    return (sums[0] + sums[2]) + (sums[1] + sums[3])

@@ -100,19 +100,6 @@ cdef void triangularise_narrow(double* stack, int rows, int n) noexcept:
                 column[i] -= share * pivot[i]
 
 
-cdef inline double inner(const double* a, const double* b, int length) noexcept:
-    """`length` is a multiple of 4: separate sums let the compiler use vectors."""
-    cdef Py_ssize_t k
-    cdef const double* end = a + length
-    cdef double sums[4]
-    sums[0] = sums[1] = sums[2] = sums[3] = 0
-    while a < end:
-        for k in range(4):
-            sums[k] += a[k] * b[k]
-        a, b = a + 4, b + 4
-    return (sums[0] + sums[2]) + (sums[1] + sums[3])
-
-
 cdef void fold_points(double* points, int n, int m, double* mean) noexcept:
     """Turn the images of the cubature points into their mean and a stack of their covariance.
 

@@ -7,7 +7,7 @@ import math
 from .filter.bank import ALIGNED_SIGMA_RAD
 from .filter.context import Context, Rewindable
 from .filter.core import POSITION, VELOCITY, Filter, View, mixed_estimate
-from .filter.hypotheses import Hypotheses
+from .filter.hypotheses import STILL_MPS, Hypotheses
 from .filter.models import Models
 from .frames.rotations import Numbers
 from .health.ledger import FUSED, SET_ASIDE
@@ -23,7 +23,6 @@ FIRST_SPEED_SIGMA_MPS = 40.0
 UNKNOWN_HEIGHT_SIGMA_M = 1000.0
 LOST_SIGMA_M = 100_000.0
 NAMED_ABSENCE_S = 5.0
-STILL_MPS = 0.15
 
 
 class Estimator(Rewindable):
@@ -129,7 +128,7 @@ class Estimator(Rewindable):
                 self.absence_is_named = False
                 context.clear("dead_reckoning", self.placed_by)
             self.placed_ns = event.stamp_ns
-            self.placed_by = "fix" if self.hypotheses.fixed_until_ns else name
+            self.placed_by = "fix" if self.hypotheses.has_had_fix else name
         return outcome
 
     def _update_status(self) -> None:
@@ -184,5 +183,5 @@ def _begin(context: Context, first: FixEvent | PoseEvent) -> Hypotheses:
         FIRST_SPEED_SIGMA_MPS,
     )
     hypotheses = Hypotheses(models, bank)
-    hypotheses.fixed_until_ns = 1  # not adrift, even for a beat at the first fix's own stamp
+    hypotheses.has_had_fix = True  # even for a beat at the first fix's own stamp
     return hypotheses

@@ -14,6 +14,7 @@ from ..messages.outputs import Outputs
 from ..navigation.frames.estimate import Estimate
 from ..navigation.frames.map_frame import MapFrame
 from ..navigation.measurements import Fix, Input
+from ..navigation.settings.setup import expects_fixes
 from ..navigation.timing.stamps import LATENCY_LIMIT_NS
 from . import qos
 from .displays import Displays
@@ -26,7 +27,7 @@ class Publishers:
     def __init__(self, node: Node, localizer: Localizer, tree: TfTree) -> None:
         settings = localizer.settings
         self._localizer, self._tree = localizer, tree
-        self.newest = Newest(needs_fixes=settings.topics_fix != "none")
+        self.newest = Newest(needs_fixes=expects_fixes(settings.setups))
         self._outputs = Outputs(settings)
         self._transforms = Transforms(node, tree, localizer.ledger, settings, self._outputs)
         self._displays = Displays(node, settings, self._outputs)

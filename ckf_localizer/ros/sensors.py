@@ -17,7 +17,7 @@ from ..navigation.health.findings import finding
 from ..navigation.health.ledger import Finding, Ledger
 from ..navigation.measurements import SENSORS, Input, StaticTransform
 from ..navigation.settings.declaration import SettingsError
-from ..navigation.settings.setup import Setup
+from ..navigation.settings.setup import Setup, expects_fixes
 from . import qos
 from .internals import Inbox, take_all
 from .rivals import Rivals
@@ -56,7 +56,7 @@ class SensorTopic:
             setup.name not in SENSORS or setup.topic != DECLARATIONS[self._parameter].default
         )
         # The others come and go with a driver's options, so set-ups name them on the chance.
-        is_main = setup.name in ("odometry", "pose") or settings.topics_fix == "none"
+        is_main = setup.name in ("odometry", "pose") or not expects_fixes(settings.setups)
         self.is_expected = (
             setup.name in ("fix", "imu")
             or setup.name not in SENSORS

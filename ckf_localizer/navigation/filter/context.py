@@ -14,7 +14,7 @@ from ..frames.site import Site
 from ..health.findings import finding
 from ..health.ledger import Finding, Ledger
 from ..settings.general import GeneralSettings
-from ..settings.setup import Setup
+from ..settings.setup import Setup, expects_fixes
 from .core import MOST_VALUES, ImuBuffer
 from .layout import Layout
 from .vehicles import VEHICLES
@@ -39,11 +39,7 @@ class Context:
         self.mountings = Mountings(settings.base_frame, setups, ledger)
         self.keep_innovations, self.keep_trail = keep_innovations, keep_trail
         self.imu = ImuBuffer()
-        self.starts_adrift = all(  # no fix will ever place the map
-            setup.topic == "none"
-            for setup in setups.values()
-            if setup.kind.measurement.sensor == "fix"
-        )
+        self.starts_adrift = not expects_fixes(setups)  # no fix will ever place the map
         self.site = Site()  # of the fix that arrived last
         # Findings of the estimator, which may be rewound: the history passes each on once.
         self.notes: list[Note] = []

@@ -13,6 +13,8 @@ from .course import Course
 from .models import Models
 from .reckoning import Reckoning
 
+STILL_MPS = 0.15  # slower than this, a sensor may show no motion at all
+
 
 class Hypotheses(Rewindable):
     """`kinematic` never uses the IMU, so it is both the fallback and the yardstick for `driven`.
@@ -33,6 +35,7 @@ class Hypotheses(Rewindable):
         self.course = Course(models.context)
         self.reckoning = Reckoning(models.context)
         self.fix_period_s = 1.0
+        self.has_had_fix = False
         self.fixed_until_ns = 0  # after this, the fixes count as absent
         self.posed_until_ns = 0  # likewise, the poses in the map
         self.has_two_poses = False
@@ -97,10 +100,10 @@ class Hypotheses(Rewindable):
 
     def note_fix(self, receiver: str, stamp_ns: int, period_s: float) -> None:
         """Of a fused one. The wait allows for the latency of the fixes, which is not known here."""
-        if self.driven and not self.fixed_until_ns:
+        if self.driven and not self.has_had_fix:
             self.models.open_skew(self.driven)
         self.fixed_until_ns = max(self.fixed_until_ns, stamp_ns + _wait_ns(period_s))
-        self.fixed_by = receiver
+        self.has_had_fix, self.fixed_by = True, receiver
 
     def note_pose(self, stamp_ns: int, period_s: float) -> None:
         self.posed_until_ns = max(self.posed_until_ns, stamp_ns + _wait_ns(period_s))
@@ -122,10 +125,10 @@ class Hypotheses(Rewindable):
     @property
     def is_adrift(self) -> bool:
         """No fix or pose has ever been fused, so the map is only where it started."""
-        return not (self.fixed_until_ns or self.posed_until_ns)
+        return not (self.has_had_fix or self.posed_until_ns)
 
     def knows_speed(self, stamp_ns: int) -> bool:
-        return self.fixed_until_ns > 0 or self.has_two_poses or stamp_ns - self.speed_ns < 10**9
+        return self.has_had_fix or self.has_two_poses or stamp_ns - self.speed_ns < 10**9
 
     def is_reckoning(self, stamp_ns: int) -> bool:
         """Whether the output's yaw is carried by a measured turn, for want of an IMU."""

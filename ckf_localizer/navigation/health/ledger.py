@@ -40,7 +40,8 @@ class Innovation:
 
 
 class Counts(Counter[str]):
-    __delitem__ = dict.__delitem__  # Counter's own, in Python, slows every assignment too
+    # Counter's own is in Python, which slows every assignment too.
+    __delitem__ = dict.__delitem__  # type: ignore[assignment]
 
 
 class Ledger:

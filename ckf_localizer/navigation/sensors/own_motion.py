@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 from ..filter.bank import Bank
 from ..filter.context import Context
 from ..filter.core import YAW, Model, Move, Quantity
-from ..filter.hypotheses import Hypotheses
+from ..filter.hypotheses import STILL_MPS, Hypotheses
 from ..filter.layout import State
 from ..filter.priors import MixedPrior
 from ..filter.reckoning import TurnError
@@ -29,7 +29,7 @@ from .speed import DELAY, LEAST_SIGMA_MPS, SpeedSensor
 
 SCALE = MixedPrior(0, usual_sigma=0.02, rare_sigma=0.3, rare_share=0.1)
 SPEED_SHARE, LAG_S = 0.01, 0.03  # errors that grow with the speed, and with the acceleration
-STILL_MPS, STILL_SIGMA_MPS = 0.15, 0.05
+STILL_SIGMA_MPS = 0.05
 TRIAL_S = 3.0
 WARM_UP, LOST_NS, WITNESS_SHARE = 5, 2 * 10**9, 0.1
 M = TypeVar("M", bound="OwnMotion")

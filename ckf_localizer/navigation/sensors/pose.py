@@ -12,7 +12,7 @@ from typing import ClassVar
 
 from ..filter.bank import Bank, states_model
 from ..filter.core import POSITION, VELOCITY, YAW, Model, Quantity
-from ..filter.hypotheses import Hypotheses
+from ..filter.hypotheses import STILL_MPS, Hypotheses
 from ..frames import poses, rotations
 from ..frames.map_frame import REACH_M
 from ..frames.rotations import Numbers, Vector
@@ -22,14 +22,14 @@ from ..settings.declaration import setting
 from .events import Event
 from .gate import Verdict
 from .initial_pose import PoseEvent
-from .sensor import STANDBY, TEN_HZ_S, Sensor
+from .sensor import STANDBY, TEN_HZ_S, Sensor, shown_scatter
 
 USELESS_SIGMA_M, USELESS_SIGMA_RAD = 30.0, 1.0
 LEAST_SIGMA_M, LEAST_SIGMA_RAD, UNSTATED_SIGMA_RAD = 0.005, 0.003, 0.03
 SHARED_S = 0.5  # poses closer together than this share their errors
 LAG_S = 0.02
 CONFIRMING_NS = 500_000_000  # a jump that lasts this long is a relocalisation
-SCATTER_GAIN, STILL_MPS = 0.1, 0.15
+SCATTER_GAIN = 0.1
 FIRST_SPEED_SIGMA_MPS, CLIMB_MPS, FLYING_CLIMB_MPS = 10.0, 0.3, 3.0
 
 declare("gave_way/map", "info", "The map is now that of the {sensor} messages.", "")
@@ -132,10 +132,8 @@ class Localization(Sensor):
         verdict = self.judge(event, banks[0], distances[0], event.position_m)
         self.miss_m = miss_m
         if len(before_m) == len(miss_m):
-            step_m2 = min(
-                math.dist(miss_m, before_m) ** 2 / (2 * len(miss_m)), 9 * sigma_m**2 / shared**2
-            )
-            self.scatter_m2 += SCATTER_GAIN * (step_m2 - self.scatter_m2)
+            shown_m2 = shown_scatter(before_m, miss_m, sigma_m / shared)
+            self.scatter_m2 += SCATTER_GAIN * (shown_m2 - self.scatter_m2)
         if verdict is Verdict.PASS:
             for bank in banks:
                 bank.fuse(weight=float(not has_fixes or not bank.aligned))

@@ -268,3 +268,11 @@ class Sensor(Rewindable):
             lever_m, lever_sigma_m = hypotheses.lever(bank, self.name, event.stamp_ns)
             with suppress(NoAttitude):
                 yield Prediction(bank, model, np.array(lever_m), lever_sigma_m, sigmas)
+
+
+def shown_scatter(before: Numbers, residual: Numbers, sigma: float) -> float:
+    """The variance that two innovations in a row show, up to three sigmas.
+
+    From their difference, so that a steady disagreement is never taken for noise.
+    """
+    return min(math.dist(before, residual) ** 2 / (2 * len(residual)), 9 * sigma**2)

@@ -16,7 +16,7 @@ from .delays import LearnedDelay
 from .events import Event
 from .gate import Verdict
 from .hold import Hold
-from .sensor import Sensor
+from .sensor import Sensor, shown_scatter
 
 MOST_SPEED_MPS, USELESS_SIGMA_MPS, LEAST_SIGMA_MPS = 1000.0, 30.0, 0.01
 MOST_RATE_RADPS = 40.0
@@ -106,13 +106,10 @@ class SpeedSensor(Sensor):
         return rotations.scaled(gained, (1 - 9 * noise_m2 / square_m2) / span_s)
 
     def learn_scatter(self, residual: Numbers, sigma_mps: float) -> None:
-        """From differences, so that a steady disagreement is never taken for noise."""
         last, self.residual = self.residual, residual
         if len(last) == len(residual):
-            sample = min(math.dist(last, residual) ** 2 / (2 * len(last)), 9 * sigma_mps**2)
-            self.scatter_m2 += min(self.gate.period_s / SCATTER_TIME_S, 0.2) * (
-                sample - self.scatter_m2
-            )
+            gain = min(self.gate.period_s / SCATTER_TIME_S, 0.2)
+            self.scatter_m2 += gain * (shown_scatter(last, residual, sigma_mps) - self.scatter_m2)
 
     def has_witness(self, hypotheses: Hypotheses, stamp_ns: int) -> bool:
         """Any sensor agrees with dead reckoning; but some vehicles never know more."""

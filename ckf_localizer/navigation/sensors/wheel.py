@@ -122,6 +122,8 @@ class Wheel(SpeedSensor):
 
     def fuse(self, hypotheses: Hypotheses, event: WheelEvent) -> str:
         forward_mps, stamp_ns = event.forward_mps, event.stamp_ns
+        if hypotheses.pullbacks != self.pullbacks:
+            self.stop = None  # a reset of the position is no travel
         doubt = self.weigh_pullbacks(event, hypotheses.pullbacks)
         lag_mps = self.lag_sigma_mps(stamp_ns, (forward_mps,))
         is_stuck = self.is_stuck(stamp_ns, (forward_mps,)) and forward_mps != 0

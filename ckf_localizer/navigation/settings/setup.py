@@ -39,3 +39,8 @@ class Setup:
     @property
     def topic(self) -> str:
         return self.values["topic"] or self.name
+
+
+def expects_fixes(setups: Mapping[str, Setup]) -> bool:
+    """Whether any receiver has a topic."""
+    return any(each.values["kind"] == "fix" and each.topic != "none" for each in setups.values())

@@ -50,7 +50,7 @@ def kinematic(mean, sigmas, **options):
 
 def covariance_of(member):
     return np.array(
-        [[slope * member.sigma(s) ** 2 for _, slope in member.regression(s)] for s in STATES]
+        [[slope * member.sigma(s) ** 2 for _, slope in member.regression(s)] for s in member.states]
     )
 
 
@@ -166,3 +166,77 @@ def test_a_state_that_is_added_and_never_measured_leaves_the_smoothed_past_alone
         first = core.SmoothTrack(member).filter_at(0)
         tracks.append([(first.mean(state), first.sigma(state)) for state in STATES])
     np.testing.assert_allclose(*tracks, atol=1e-7)
+
+
+def entangled(count):
+    """With so many slow states, all correlated with each other and with the motion."""
+    member = kinematic([0, 1, 0, 0, 0, 0, 0], [1e-9, 1, 1, 1, 3, 3, 3])
+    member.add_states(dict.fromkeys(range(core.FIRST_DECLARED, core.FIRST_DECLARED + count), 1.0))
+    states = [state for state in member.states if state != core.TURN_RATE]
+    rows = np.random.default_rng(0).normal(size=(5, len(states)))
+    member.change(noises=[dict(zip(states, row, strict=True)) for row in rows])
+    return member
+
+
+@pytest.mark.parametrize("count", [1, 20])
+def test_slow_states_decay_and_wander_as_a_linear_model_does(count):
+    member, dt = entangled(count), 0.4
+    walks, decays = 0.1 * (np.arange(count) % 4 + 1), 0.5 * (np.arange(count) % 3)
+    for k in range(count):
+        member.set_walk(core.FIRST_DECLARED + k, walks[k], decays[k])
+    step = np.diag([*np.exp(-decays * dt), *np.ones(7)])
+    step[-3:, -6:-3] = dt * np.eye(3)
+    spans_s = [-np.expm1(-2 * each * dt) / (2 * each) if each else dt for each in decays]
+    expected = step @ covariance_of(member) @ step.T + np.diag([*walks**2 * spans_s, *[0] * 7])
+    member.predict(round(dt * 1e9))
+    np.testing.assert_allclose(covariance_of(member), expected, atol=1e-9)
+
+
+def test_a_calibration_gets_all_its_noise_once_a_second():
+    member, first = entangled(2), core.FIRST_DECLARED
+    member.set_calibrations(first + 1)
+    before = np.diag(covariance_of(member))[:2]
+    for state in (first, first + 1):
+        member.set_walk(state, 1.0)
+    gained = []
+    for quarter in range(1, 6):
+        member.predict(quarter * SECOND_NS // 4)
+        gained.append(np.diag(covariance_of(member))[:2] - before)
+    expected = [[0, 0.25], [0, 0.5], [0, 0.75], [1, 1], [1, 1.25]]
+    np.testing.assert_allclose(gained, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("factor", [1e-4, 0.5, 1.0, 30.0])
+@pytest.mark.parametrize("column", [0, 2, 9])
+def test_a_reshaped_state_takes_along_what_goes_with_it(column, factor):
+    member = entangled(3)
+    state, before = member.states[column], covariance_of(member)
+    slopes, sigma = before[column] / before[column, column], member.sigma(state)
+    means = np.array([member.mean(each) for each in member.states])
+    member.reshape(state, means[column] + 2, factor * sigma)
+    expected = before + (factor**2 - 1) * sigma**2 * np.outer(slopes, slopes)
+    np.testing.assert_allclose(covariance_of(member), expected, atol=1e-9)
+    np.testing.assert_allclose([member.mean(each) for each in member.states], means + 2 * slopes)
+
+
+def test_the_compiled_model_of_a_speed_sensor_equals_its_numpy_twin():
+    member, first, rate = turning_filter(), core.FIRST_DECLARED, np.array([0.5, -0.2, 0.1])
+    member.add_states({first + k: 0.05 for k in range(5)})
+    member.change(shifts={first + k: 0.01 * (k + 1) for k in range(5)})
+    mount, x = Rotation.from_euler("xyz", [0.5, 0.2, -1.0]), states_of(member)
+    model = Model(
+        Quantity.VELOCITY_BASE, range(3), lever_m=LEVER_M, scale=first, misalignment=first + 1,
+        delay=first + 3, pivot=first + 4, rate=rate, reference_xyzw=mount.as_quat(),
+    )  # fmt: skip
+    error = x[:, core.ATTITUDE : core.VELOCITY]
+    sideways = np.cross(error * [0, 0, 1], member.vector(core.VELOCITY))
+    attitude = Rotation.from_rotvec(error * [1, 1, 0]) * Rotation.from_quat(member.attitude_xyzw)
+    v = attitude.inv().apply(x[:, core.VELOCITY : core.POSITION] - sideways)
+    v += np.cross(member.rate_base, LEVER_M)
+    v += np.cross(v, x[:, first : first + 3] * [0, 1, 1])
+    v -= np.outer(x[:, first + 4], [0, member.rate_base[2], 0]) + np.outer(x[:, first + 3], rate)
+    images = mount.inv().apply(v) * (1 + x[:, [first]])
+    measured, noise = (2.0, 1.0, 0.5), (0.3, 0.3, 0.3)
+    assert member.test(model, measured, noise) == pytest.approx(
+        member.test_images(images.tobytes(), measured, noise)
+    )

@@ -18,10 +18,14 @@ from ckf_localizer.navigation.filter.core import (
     Model,
     Motion,
     Move,
+    OutputPredictor,
     Quantity,
     SmoothTrack,
     View,
+    members_near,
     mixed_estimate,
+    set_members_walk,
+    third_difference,
 )
 from ckf_localizer.navigation.frames.estimate import SIZE
 
@@ -69,6 +73,13 @@ def test_an_estimate_has_the_size_of_its_layout():
         lambda: belief().fuse(),
         lambda: belief().mean(STATES),
         lambda: belief().sigma(-1),
+        lambda: belief().vector(STATES - 2),
+        lambda: set_members_walk([belief()], STATES - 1, range(2), 1.0, 0.0),
+        lambda: members_near([None], 0.0),
+        lambda: PLANE.bare_axis(3),
+        lambda: third_difference(((0.0, (1.0,)),) * 3),
+        lambda: third_difference(tuple((float(k), (1.0,) * (k + 1)) for k in range(4))),
+        lambda: OutputPredictor.__new__(OutputPredictor),
         lambda: belief().set_walk(STATES, 1.0),
         lambda: belief().set_imu_noise(gyro=1.0),
         lambda: belief().set_site(9.8, 1.0, (0.0,)),

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ckf_localizer.estimation._sqrt cimport (
-    correct, fold_points, reflect, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
+    correct, fold_points, inner, reflect, smoother_gain, triangularise, turn_arc, whiten, wrap_angle,
 )
 
 include "../../frames/rotation.pxi"

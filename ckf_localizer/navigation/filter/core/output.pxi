@@ -83,8 +83,8 @@ cdef inline double skew_share(const Belief* belief) noexcept:
 
 
 cdef void abridge(const Belief* belief, double* brief) noexcept:
-    """The root of just the errors that show in the output; many estimates then share it."""
-    cdef Py_ssize_t j
+    """By columns, the root of just the errors that show in the output. Many estimates share it."""
+    cdef Py_ssize_t j, k
     cdef double error[FULL]
     cdef double stack[(FULL + 1) * BRIEF_SIZE]
     cdef double* row
@@ -108,7 +108,23 @@ cdef void abridge(const Belief* belief, double* brief) noexcept:
         times(load(belief.x + VELOCITY), belief.x[<int> SKEW] * sqrt(share * (1 - share))),
     )
     triangularise(stack, max(belief.n + 1, <int> BRIEF_SIZE), BRIEF_SIZE, error)
-    memcpy(brief, stack, BRIEF_SIZE * BRIEF_SIZE * sizeof(double))
+    for j in range(BRIEF_SIZE):
+        for k in range(BRIEF_SIZE):
+            brief[k * BRIEF_SIZE + j] = stack[j * BRIEF_SIZE + k]
+
+
+cdef inline Vec load_across(const double* columns, int first, Py_ssize_t row) noexcept:
+    columns += first * BRIEF_SIZE + row
+    return vec(columns[0], columns[<int> BRIEF_SIZE], columns[2 * BRIEF_SIZE])
+
+
+cdef inline void store_across(double* columns, int first, Py_ssize_t row, Vec v) noexcept:
+    columns += first * BRIEF_SIZE + row
+    columns[0], columns[<int> BRIEF_SIZE], columns[2 * BRIEF_SIZE] = v.x, v.y, v.z
+
+
+cdef inline double covariance_of(const double* columns, Py_ssize_t j, Py_ssize_t k) noexcept:
+    return inner(columns + j * BRIEF_SIZE, columns + k * BRIEF_SIZE, BRIEF_SIZE)
 
 
 cdef void describe(
@@ -149,26 +165,31 @@ cdef void describe(
     if brief == NULL:
         return
 
-    cdef Py_ssize_t j
-    cdef const double* error
-    cdef Vec angle, speed, gained, place, spin, speed_variance = vec(noise, noise, noise)
-    cdef Vec ahead = rotate(attitude, vec(1, 0, 0)), left = rotate(attitude, vec(0, 1, 0))
-    cdef Vec up = cross(ahead, left)
+    cdef Py_ssize_t j, k
+    cdef double errors[5 * 3 * BRIEF_SIZE]  # of pose, twist and velocity in the map, by columns
+    cdef Vec angle, speed, gained, place, spin
+    cdef Vec ahead = rotate(attitude, unit(0)), left = rotate(attitude, unit(1))
+    cdef Vec up = cross(ahead, left), swerve = vec(0, 0, 0)
+    if belief.motion == KINEMATIC:
+        push, swerve = swerve, times(own, fmin(dt, TURN_TIME_S))
     for j in range(BRIEF_SIZE):
-        error = brief + j * BRIEF_SIZE
-        place, speed = load(error + BRIEF_POSITION), load(error + BRIEF_VELOCITY)
-        angle, spin = load(error + BRIEF_ATTITUDE), load(error + BRIEF_RATE)
-        if belief.motion == KINEMATIC:
-            gained = times(cross(spin, own), fmin(dt, TURN_TIME_S))
-        else:
-            gained = cross(angle, push)
+        place, speed = load_across(brief, BRIEF_POSITION, j), load_across(brief, BRIEF_VELOCITY, j)
+        angle, spin = load_across(brief, BRIEF_ATTITUDE, j), load_across(brief, BRIEF_RATE, j)
+        gained = add(cross(angle, push), cross(spin, swerve))
         place = add_times(add_times(add(place, cross(angle, lever)), gained, dt / 2), speed, dt)
         speed = add(speed, gained)
-        speed_variance = add(speed_variance, each_times(speed, speed))
+        store_across(errors, 0, j, place)
+        store_across(errors, 3, j, angle)
+        store_across(errors, 12, j, speed)
         speed = sub(speed, cross(angle, velocity))
-        add_outer(pose, place, angle)
-        add_outer(twist, vec(dot(ahead, speed), dot(left, speed), dot(up, speed)), spin)
-    store(out + OUT_VELOCITY_MAP_VARIANCE, speed_variance)
+        store_across(errors, 6, j, vec(dot(ahead, speed), dot(left, speed), dot(up, speed)))
+        store_across(errors, 9, j, spin)
+    for j in range(6):
+        for k in range(j, 6):
+            pose[6 * j + k] = covariance_of(errors, j, k)
+            twist[6 * j + k] = covariance_of(errors, 6 + j, 6 + k)
+    for k in range(3):
+        out[OUT_VELOCITY_MAP_VARIANCE + k] = noise + covariance_of(errors, 12 + k, 12 + k)
     add_diagonal(pose, times(vec(noise, noise, noise), dt * dt / 3))
     add_diagonal(pose + 21, vec(view.tilt_variance, view.tilt_variance, view.yaw_variance))
     add_diagonal(twist, vec(noise, noise, noise + view.tilt_variance * dot(velocity, velocity)))

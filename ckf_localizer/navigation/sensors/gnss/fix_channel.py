@@ -173,6 +173,8 @@ class FixChannel(Rewindable):
         step_m2 = STEP_SHARE * part.sigma_m**2
         ordinary_m2 = bare.mean_variance_m2 + sizes.multipath_m**2 + step_m2
         has_stepped = before and (is_fresh or not continues)
+        if before and is_fresh:  # only fixes in a row can show that it slides
+            solution.offset = before = before._replace(growths=0)
         step_m = math.dist(bare.residual_m, before.vector_m) if before and has_stepped else 0.0
         has_come_back = bare.size_m < step_m / 2
         if bare.size_m**2 < (gate if has_come_back else count * ORDINARY) * ordinary_m2:

@@ -231,7 +231,7 @@ class ImuSupervisor(Rewindable):
     ) -> Bank | None:
         source = hypotheses.kinematic.members[0]
         start = level(self.context, source, hypotheses.fix_period_s, mend, delay_s)
-        skew_s = -delay_s if hypotheses.fixed_until_ns else None
+        skew_s = -delay_s if hypotheses.has_had_fix else None
         return start and hypotheses.models.driven(source, start, first_yaw_rad, skew_s)
 
 

@@ -192,3 +192,16 @@ def test_a_frozen_fix_is_not_believed_again_as_dead_reckoning_grows_vague(model)
     place = {name: getattr(held, name) for name in ("latitude_deg", "longitude_deg", "height_m")}
     result = run(rough, edit(Fix, place, 70, 90), model=model, vehicle="rover")
     assert result.counts["fix"]["frozen"] > 95 and result.inside(70) > 0.95
+
+
+def test_false_fixed_solutions_that_move_away_between_floats_are_no_slide(model):
+    lone = [displace(4 + k, 0, 44 + k, 44.1 + k) for k in range(6)]
+    floats = [as_float(0, 43.1 + k, 44 + k) for k in range(7)]
+    result = run(scene(gnss=RTK), *lone, *floats, model=model, vehicle="car")
+    assert result.worst_m(43) < 0.5 and "gave_way" not in result.warnings
+
+
+def test_a_reset_of_the_position_does_not_get_the_wheels_of_a_standing_car_blamed(model):
+    scenario = scene(Route([Leg(30)]), 30, gnss=RTK, wheel=Wheel())
+    result = run(scenario, displace(0, 25, end_s=3), model=model, vehicle="car")
+    assert "gave_way" in result.warnings and "disagrees" not in result.warnings
