@@ -17,10 +17,10 @@ from .excitation import Excitation
 CLEAR, DECISIVE = 10.0, 20.0  # log odds
 LONGEST_NS = 90 * 10**9
 SUSPECT, AFRESH = "", "afresh"  # the filter as it was, and a new one on the gyro as it is
-DEGREES = math.pi / 180
+UNITS, DEGREES = "deg/s", math.pi / 180
 MENDS: dict[str, Numbers] = {  # factors on the gyro's axes, in the IMU's own frame
     AFRESH: (1.0, 1.0, 1.0),
-    "deg/s": (DEGREES,) * 3,
+    UNITS: (DEGREES,) * 3,
     "x axis": (-1.0, 1.0, 1.0),
     "y axis": (1.0, -1.0, 1.0),
     "z axis": (1.0, 1.0, -1.0),
@@ -91,7 +91,9 @@ class FaultIsolation(Rewindable):
         unmended = max(scores[SUSPECT], afresh)
         best = max(filter(self._is_told, names), key=scores.__getitem__)
         self.mend_lead = 0.0 if best in UNMENDED else min(scores[best] - unmended, scores[best])
-        if best not in UNMENDED and scores[best] > max(unmended + margin, 0.0):
+        # A gyro in deg/s makes every filter on it wild, so one with another sign may lead by luck.
+        units = scores.get(UNITS, -math.inf) + CLEAR if best != UNITS else 0.0
+        if best not in UNMENDED and scores[best] > max(unmended + margin, units, 0.0):
             twin = TWINS.get(best, "")
             if not twin or scores[best] > scores.get(twin, -math.inf) + DECISIVE:
                 return self._name(best)
@@ -130,7 +132,7 @@ class FaultIsolation(Rewindable):
         flat = self.scores.get("z axis", -math.inf)
         if mends == ("three axes",) and flat > self.scores["three axes"] - CLEAR:
             mends = ("z axis",)
-        code = "imu_gyro_units" if mends == ("deg/s",) else "imu_gyro_sign"
+        code = "imu_gyro_units" if mends == (UNITS,) else "imu_gyro_sign"
         scales = ", or else ".join(map(self._scale, mends))
         self.context.report(code, "imu", scales, " or else its ".join(mends))
         return Cause(is_gyro=True)
