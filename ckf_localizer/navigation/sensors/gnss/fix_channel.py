@@ -187,10 +187,17 @@ class FixChannel(Rewindable):
                 sizes.show(min(self.miss.size_m**2 / count, step_m2))
             return
 
-        solution.offset = offset = self._weighed(
-            hypotheses, part, bare, step_s, step_m, ordinary_m2
-        )
         is_in_gate = bare.size_m**2 < gate * (ordinary_m2 + self._slack_m(hypotheses) ** 2)
+        offset = self._moved(bare, step_m)
+        if self._is_outranked(hypotheses, part):  # then neither time nor a second fix proves much
+            offset = offset if is_in_gate else offset._replace(evidence=0.0)
+            offset = self._weighed(hypotheses, offset, 0.0, math.inf, ordinary_m2)
+        elif sizes.is_precise and offset.is_running_off:
+            offset = offset._replace(log_odds=0.0)  # a false fixed solution jumps, but never slides
+        else:
+            steady_s = step_s if before else 0.0
+            offset = self._weighed(hypotheses, offset, steady_s, solution.agreed_s, ordinary_m2)
+        solution.offset = offset
         if is_in_gate and is_fresh and not before:  # the next one that agrees with it decides
             solution.offset = offset._replace(evidence=1.0, log_odds=0.0)
         elif offset.log_odds >= 0:
@@ -205,42 +212,33 @@ class FixChannel(Rewindable):
                 hypotheses.kinematic.change(noises=[{VELOCITY + k: 1.0} for k in self.axes])
             errors.step(hypotheses, FREE * self.miss.size_m)
 
-    def _weighed(
-        self,
-        hypotheses: Hypotheses,
-        part: Part,
-        bare: Miss,
-        step_s: float,
-        step_m: float,
-        ordinary_m2: float,
-    ) -> Offset:
-        sizes, before, now_ns, vector_m = (
-            self.errors.sizes,
-            self.offset,
-            self.stamp_ns,
-            bare.residual_m,
-        )
-        if before:
-            offset = before.moved(vector_m, now_ns, step_m)
-        else:
-            offset, last_m = Offset(vector_m, vector_m, now_ns, now_ns), self.last_offset_m
-            self.switches += SWITCH_GAIN * bool(
-                last_m and math.dist(vector_m, last_m) < bare.size_m / 3
-            )
-        self.last_offset_m = vector_m
-        # Against a better kind of solution, or another receiver as good, time proves nothing.
+    def _moved(self, bare: Miss, step_m: float) -> Offset:
+        """The offset, with this fix."""
+        now_ns, vector_m = self.stamp_ns, bare.residual_m
+        last_m, self.last_offset_m = self.last_offset_m, vector_m
+        if self.offset:
+            return self.offset.moved(vector_m, now_ns, step_m)
+        if last_m and math.dist(vector_m, last_m) < bare.size_m / 3:
+            self.switches += SWITCH_GAIN
+        return Offset(vector_m, vector_m, now_ns, now_ns)
+
+    def _is_outranked(self, hypotheses: Hypotheses, part: Part) -> bool:
+        """By a better kind of solution, or by another receiver that is as good."""
         own_m = hypotheses.active[0].members[0].sigma(POSITION + self.axes[0])
-        is_outranked = sizes.is_outranked(own_m) or (
-            hypotheses.is_borne_out(self.name, now_ns) and own_m < BETTER * part.sigma_m
+        return self.errors.sizes.is_outranked(own_m) or (
+            hypotheses.is_borne_out(self.name, self.stamp_ns) and own_m < BETTER * part.sigma_m
         )
-        if sizes.is_precise and offset.is_running_off and not is_outranked:
-            return offset._replace(log_odds=0.0)  # a false fixed solution jumps, but never slides
+
+    def _weighed(
+        self, hypotheses: Hypotheses, offset: Offset, step_s: float, agreed_s: float,
+        ordinary_m2: float,
+    ) -> Offset:  # fmt: skip
         return offset.weighed(
-            step_s if before and not is_outranked else 0.0,
+            step_s,
             patience_s=self.context.settings.gate_patience,
             ordinary_m2=ordinary_m2,
-            agreed_s=math.inf if is_outranked else sizes.solutions[0].agreed_s,
-            is_standing=hypotheses.is_standing(now_ns),
+            agreed_s=agreed_s,
+            is_standing=hypotheses.is_standing(self.stamp_ns),
         )
 
     def _give_way(self, hypotheses: Hypotheses, offset: Offset) -> None:

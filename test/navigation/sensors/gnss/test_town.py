@@ -205,3 +205,10 @@ def test_a_reset_of_the_position_does_not_get_the_wheels_of_a_standing_car_blame
     scenario = scene(Route([Leg(30)]), 30, gnss=RTK, wheel=Wheel())
     result = run(scenario, displace(0, 25, end_s=3), model=model, vehicle="car")
     assert "gave_way" in result.warnings and "disagrees" not in result.warnings
+
+
+@pytest.mark.parametrize("east_m", [8.55, 8.6, 8.65])
+def test_two_floats_at_the_edge_of_the_gate_do_not_overrule_a_fixed_solution(east_m):
+    floats = as_float(east_m, 45, 45.1), as_float(east_m + 1, 45.1, 48)
+    result = run(scene(gnss=RTK), *floats, vehicle="car")
+    assert result.worst_m(44) < 1 and "gave_way" not in result.warnings
