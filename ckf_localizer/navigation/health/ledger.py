@@ -39,18 +39,13 @@ class Innovation:
     log_likelihood: float
 
 
-class Counts(Counter[str]):
-    # Counter's own is in Python, which slows every assignment too.
-    __delitem__ = dict.__delitem__  # type: ignore[assignment]
-
-
 class Ledger:
     """Counts and findings. A finding is told to `on_finding` when it begins, not each time."""
 
     def __init__(
         self, sensors: Iterable[str], on_finding: Callable[[Finding], None] | None = None
     ) -> None:
-        self.counts: dict[str, Counter[str]] = {sensor: Counts() for sensor in sensors}
+        self.counts: dict[str, Counter[str]] = {sensor: Counter() for sensor in sensors}
         self.quiet_ns = QUIET_NS  # with 0, `on_finding` hears of each time that a finding begins
         self._on_finding = on_finding
         self._latest: dict[tuple[str, str], Finding] = {}

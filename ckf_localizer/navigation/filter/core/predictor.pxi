@@ -1,6 +1,8 @@
 # The output predictor: between two events the filters stand still, and the IMU carries them on.
 # Most samples come there and need no decision, so this is a short way to what the Localizer gives.
 
+from cpython.dict cimport PyDict_SetItem
+
 from ckf_localizer.navigation.frames.estimate import Estimate
 
 
@@ -50,7 +52,7 @@ cdef class OutputPredictor:
             self.buffer.end -= 1
             return None
         self.sent_ns, self.arrival_ns, self.stamp_ns = sent_ns, arrival_ns, stamp_ns
-        self.counts[self.outcome] += 1
+        PyDict_SetItem(self.counts, self.outcome, self.counts[self.outcome] + 1)  # Counter's is slow
         estimate = Estimate.__new__(Estimate)  # its __init__ would cost a tenth of all this
         estimate.stamp_ns, estimate.status = stamp_ns, self.status
         estimate.packed, estimate.map_frame = values, self.map_frame
