@@ -11,7 +11,6 @@ from ..navigation.settings.declaration import SettingsError
 from . import MISSING_ROS
 
 BAD_INPUT = 2
-_SERVICE_WAIT_S = 10.0
 _ENDING = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -61,9 +60,9 @@ def _run(arguments: list[str], signals: list[int]) -> int:
         stopping = threading.Event()
 
         def serve() -> None:
-            # With a timeout, since shutting an executor down races with its own thread.
+            # Not `spin`: shutting an executor down races with its own thread.
             while not stopping.is_set():
-                executor.spin_once(_SERVICE_WAIT_S)
+                executor.spin_once()
 
         services = threading.Thread(target=serve, name="services")
         services.start()
@@ -71,7 +70,7 @@ def _run(arguments: list[str], signals: list[int]) -> int:
             localizer.run(lambda: not signals and services.is_alive())
         finally:
             stopping.set()
-            executor.wake()
+            executor.create_task(lambda: None)  # `wake` alone would not end its wait
             services.join()
         node.destroy_node()
     finally:
