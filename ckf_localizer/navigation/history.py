@@ -120,7 +120,7 @@ class History:
     def follow_imu(self, stamp_ns: int, step_ns: int, may_spread: bool) -> None:
         """Take what is due, now that the IMU has gone on by this step."""
         if stamp_ns >= self.wake_ns:
-            until_ns = self._horizon.advance(stamp_ns, step_ns, self._next_ns)
+            until_ns = self._horizon.advance(stamp_ns, step_ns, max(self._next_ns, self.reached_ns))
             self.advance(until_ns, may_spread and stamp_ns - until_ns > BEHIND_NS)
 
     def advance(self, until_ns: int, is_behind: bool = False) -> None:

@@ -47,15 +47,15 @@ class Horizon:
         """Where the IMU must be before an event of this stamp is taken, if nothing more comes."""
         return event_ns if event_ns <= self._due_ns else max(event_ns, self._overdue_ns + 1)
 
-    def advance(self, now_ns: int, step_ns: int, event_ns: int) -> int:
-        """The stamp up to which events are taken, from the one at `event_ns` on.
+    def advance(self, now_ns: int, step_ns: int, from_ns: int) -> int:
+        """The stamp up to which events are taken. Up to `from_ns`, none is new.
 
         The IMU has just gone on by `step_ns` to `now_ns`.
         """
         if now_ns > self._overdue_ns:
             self._plan(now_ns)
         stride_ns = max(CATCH_UP * step_ns, LEAST_STRIDE_NS)
-        self._reached_ns = min(max(self._reached_ns, event_ns) + stride_ns, now_ns, self._due_ns)
+        self._reached_ns = min(max(self._reached_ns, from_ns) + stride_ns, now_ns, self._due_ns)
         return self._reached_ns
 
     def _plan(self, now_ns: int) -> None:

@@ -1,7 +1,7 @@
 # Arithmetic that every fix needs several times over.
 
 def clamp(double value, double low, double high):
-    """As min(max(value, low), high), which takes five times as long."""
+    """As min(max(value, low), high), which takes several times as long."""
     value = low if low > value else value
     return high if high < value else value
 
