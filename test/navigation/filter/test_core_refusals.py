@@ -158,3 +158,19 @@ def test_the_imu_buffer_gives_the_mean_of_the_samples_asked_for(stamps, start, e
     asked = [stamp for stamp in kept if start < stamp <= end]
     mean = imu.mean(start, end)
     assert mean[0] == pytest.approx(sum(asked) / len(asked)) if asked else mean is None
+
+
+@pytest.mark.parametrize("motion", [Motion.DRIVEN_TURN, Motion.STRAPDOWN])
+def test_the_largest_filter_fits_every_buffer(motion):
+    subject = belief(motion)
+    subject.add_states(dict.fromkeys(range(TURN_RATE), 0.01))
+    set_members_walk([subject], 0, range(TURN_RATE), 0.001, 0.1)
+    subject.predict(10**8)
+    subject.change(noises=[{POSITION: 0.1}] * 112)
+    for quantity in Quantity:
+        subject.test(Model(quantity, range(3), lever_m=(1, 0, 0)), (0.0,) * 3, (1.0,) * 3)
+        subject.fuse()
+    subject.test_images(bytes(8 * 2 * STATES * 12), (0.0,) * 12, (1.0,) * 12)
+    subject.fuse()
+    subject.reshape(STATES - 1, 0.0, 1.0)
+    assert mixed_estimate([subject], 10**8, VIEW) and SmoothTrack(subject).estimate(10**7, VIEW)
