@@ -12,7 +12,7 @@ CYTHON_PATTERNS = ["*.pyx", "*.pxd", "*.pxi"]
 CYTHON_FILES = sorted(path for pattern in CYTHON_PATTERNS for path in Path(NAME).rglob(pattern))
 # No -march=native and no fast-math: the same source serves a Raspberry Pi, and NaN checks hold.
 # Debugging information slows the build, so it is left to those who set flags of their own.
-FLAGS = ["-O3"] if "CFLAGS" in os.environ else ["-O3", "-g0"]
+FLAGS = ["-O3", "-fno-math-errno", *([] if "CFLAGS" in os.environ else ["-g0"])]
 
 
 class BuildCython(build_ext):

@@ -80,7 +80,9 @@ class Hypotheses(Rewindable):
     @property
     def banks(self) -> list[Bank]:
         """Those that wait for the IMU too."""
-        return [bank for bank in (self.kinematic, self.driven, *self.rivals.values()) if bank]
+        if self.driven is None:
+            return [self.kinematic, *self.rivals.values()]
+        return [self.kinematic, self.driven, *self.rivals.values()]
 
     def lever(self, bank: Bank, sensor: str, stamp_ns: int) -> tuple[Triple, float]:
         """From the point that a bank follows to a sensor, and the sigma of that.

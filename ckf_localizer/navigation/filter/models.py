@@ -129,9 +129,7 @@ class Models:
         mean = self.context.imu.mean(leader.stamp_ns - 10**9, leader.stamp_ns)
         priors = []
         for prior in bank.priors:
-            if (
-                prior.state == core.SKEW and not bank.aligned
-            ):  # a wrong yaw would pass for a long delay
+            if prior.state == core.SKEW and not bank.aligned:  # a wrong yaw would pass for a delay
                 priors.append(prior)
                 continue
             axis = prior.state - core.GYRO_SCALE

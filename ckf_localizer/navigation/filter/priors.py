@@ -37,11 +37,9 @@ class MixedPrior(NamedTuple):
         precision, information = self.precision or self.sigma**-2, self.information
         measured = leader.sigma(state) ** -2 - precision
         evidence = leader.mean(state) * leader.sigma(state) ** -2 - information
-        new = self._replace(rare_share=rare_share)
-        mean, variance = new._posterior(measured, evidence)
-        new = new._replace(
-            precision=1 / variance - measured or 1e-9, information=mean / variance - evidence
-        )
+        mean, variance = self._posterior(measured, evidence, rare_share)
+        stand_in = 1 / variance - measured or 1e-9, mean / variance - evidence
+        new = MixedPrior(state, self.usual_sigma, self.rare_sigma, rare_share, *stand_in)
         for member in members:
             own = member.sigma(state) ** -2
             total = max(own + new.precision - precision, 0.1 * own)
@@ -49,15 +47,14 @@ class MixedPrior(NamedTuple):
             member.reshape(state, known / total, total**-0.5)
         return new
 
-    def _posterior(self, measured: float, evidence: float) -> tuple[float, float]:
+    def _posterior(self, measured: float, evidence: float, share: float) -> tuple[float, float]:
         """Mean and variance, given the measurements' precision and information."""
         measured = max(measured, 0.0)  # partial updates and merging can leave less than nothing
         most = MOST_SIGMAS * math.sqrt(measured * (1 + measured * self.rare_sigma**2))
         evidence = min(max(evidence, -most), most)
         usual, rare = (1 / (measured + each**-2) for each in (self.usual_sigma, self.rare_sigma))
         log_odds = HEARSAY * evidence**2 * (rare - usual) / 2 + math.log(
-            self.rare_share / (1 - self.rare_share)
-            * math.sqrt(rare / usual) * self.usual_sigma / self.rare_sigma
+            share / (1 - share) * math.sqrt(rare / usual) * self.usual_sigma / self.rare_sigma
         )  # fmt: skip
         weight = 1 / (1 + math.exp(-log_odds))
         variance = usual + weight * (rare - usual)

@@ -335,6 +335,11 @@ cdef class Filter:
     def residual_variance(self):
         return tuple([self.tested_variance[k] for k in range(self.tested)])
 
+    @property
+    def residual_sigmas(self):
+        """Each value of the residual over its own sigma."""
+        return [self.tested_residual[k] / sqrt(self.tested_variance[k]) for k in range(self.tested)]
+
     cpdef fuse(self):
         """Update with the measurement that was tested last, unless it was not finite."""
         cdef int n = self.belief.n, m = self.tested

@@ -17,7 +17,7 @@ cdef inline Vec follow_arc(double* position, Vec velocity, double angle, double 
     return about_z(velocity, 1 - angle * across, angle * ahead)
 
 
-cdef void coast(const Belief* belief, double dt, double* x) noexcept:
+cdef inline void coast(const Belief* belief, double dt, double* x) noexcept:
     cdef double fading = -expm1(-dt / TURN_TIME_S)
     cdef double angle = x[<int> TURN_RATE] * TURN_TIME_S * fading
     store(x + VELOCITY, follow_arc(x + POSITION, load(x + VELOCITY), angle, dt * belief.grid_scale))
@@ -99,18 +99,17 @@ cdef void lay_out_motion(const Belief* belief, const Increment* imu, double dt, 
 cdef void lay_out_slow(const Belief* belief, double dt, Step* step) noexcept:
     """Noise is dearer the earlier its column, so calibrations get theirs in one piece."""
     cdef Py_ssize_t k, state
-    cdef double rate, owed_s = belief.unwandered_s + dt
+    cdef double rate = 0, keep = 1, root_s = sqrt(dt), owed_s = belief.unwandered_s + dt
     step.unwandered_s = owed_s if owed_s < CALIBRATION_STEP_S else 0
     for k in range(step.slow):
         state = belief.state[k]
-        rate, step.keep[k], step.wander[k] = belief.decay[state], 1, belief.walk[state]
-        if rate:
-            step.keep[k] = exp(-rate * dt)
-            step.wander[k] *= sqrt(-expm1(-rate * dt) * (1 + step.keep[k]) / (2 * rate))
-        elif state < belief.calibrations_end:
-            step.wander[k] *= 0 if step.unwandered_s else sqrt(owed_s)
-        else:
-            step.wander[k] *= sqrt(dt)
+        if belief.decay[state] != rate:  # the axes of a vector share it
+            rate = belief.decay[state]
+            keep = exp(-rate * dt)
+            root_s = sqrt(-expm1(-rate * dt) * (1 + keep) / (2 * rate) if rate else dt)
+        step.keep[k], step.wander[k] = keep, belief.walk[state] * root_s
+        if state < belief.calibrations_end and not rate:
+            step.wander[k] = 0 if step.unwandered_s else belief.walk[state] * sqrt(owed_s)
         step.mean[k] = step.keep[k] * belief.x[state]
 
 

@@ -6,6 +6,17 @@ def clamp(double value, double low, double high):
     return high if high < value else value
 
 
+def are_alike(tuple first not None, tuple second not None, double share):
+    """Whether, pair by pair, each number is at least this share of the other."""
+    cdef double a, b
+    cdef Py_ssize_t k
+    for k in range(min(len(first), len(second))):
+        a, b = first[k], second[k]
+        if not (a >= share * b and b >= share * a):
+            return False
+    return len(first) == len(second)
+
+
 def third_difference(tuple points not None):
     """The mean square of it over the axes, from four (time, values) in order.
 

@@ -60,7 +60,8 @@ class ErrorSizes(Rewindable):
         is_new = before is None or (
             before is not solution and not 0.6 < part.sigma_m / before.usual_sigma_m < 1.6
         )
-        self.is_lesser = is_driven and any(each.outranks(solution) for each in self.solutions)
+        others = self.solutions[1:] if is_driven else ()
+        self.is_lesser = bool(others) and any(each.outranks(solution) for each in others)
         self._lesser_s = self._lesser_s + step_s * MOVING_TIME_S / time_s if self.is_lesser else 0.0
         self._shown_m2 *= 0.0 if is_new else math.exp(-2 * step_s / time_s)
         burst = min(solution.burst_m2 / stated_m2, 1.0)

@@ -10,10 +10,9 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from operator import truediv
 
 from ...filter.context import Rewindable
-from ...filter.core import POSITION, VELOCITY, Filter, Model, Move, Quantity, clamp
+from ...filter.core import POSITION, VELOCITY, Filter, Model, Move, Quantity, are_alike, clamp
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import Numbers, scaled
 from ..sensor import Sensor
@@ -42,7 +41,7 @@ class FixErrors(Rewindable):
         self._wander = 1.0  # how much more the track and the fixes part than the drift explains
         self._lean = 0j  # fading sum of the innovations, in sigmas
         self._drift_m = 0.0  # the sigma that the state d has come to
-        self._walks: Numbers = (-1.0,) * 5
+        self._walks: Numbers = ()
 
     def copy(self) -> FixErrors:
         other = super().copy()
@@ -55,7 +54,8 @@ class FixErrors(Rewindable):
         """Before a fix is tested. True if its error owes nothing to the last one's."""
         sizes, was_white_m = self.sizes, self.sizes.white_m
         is_driven = hypotheses.active[0] is not hypotheses.kinematic
-        is_new = sizes.expect(fix, part, step_s, _time_s(hypotheses, fix.stamp_ns), is_driven)
+        time_s = STANDING_TIME_S if hypotheses.is_standing(fix.stamp_ns) else MOVING_TIME_S
+        is_new = sizes.expect(fix, part, step_s, time_s, is_driven)
         is_young = sizes.solutions[0].count < YOUNG
         most = RESIZED if is_young else RESTATED
         if is_new or not 1 / RESTATED < sizes.drift_m / self._drift_m < most:
@@ -91,7 +91,7 @@ class FixErrors(Rewindable):
         witness = hypotheses.driven if len(hypotheses.active) > 1 else None
         member, share = (witness or hypotheses.kinematic).members[0], min(step_s / LEAN_TIME_S, 0.4)
         keep = 1 - share
-        misses = complex(*map(truediv, member.residual, map(math.sqrt, member.residual_variance)))
+        misses = complex(*member.residual_sigmas)
         self._lean = keep * self._lean + math.sqrt(1 - keep * keep) * misses  # 1 if they are white
         excess = min(abs(self._lean) ** 2 / len(self.axes), 10.0) - 2.0
         self._wander = clamp(self._wander * math.exp(0.2 * share * excess), 1.0, MOST_WANDER)
@@ -115,7 +115,7 @@ class FixErrors(Rewindable):
         self.doubt_m = scaled(leader.vector(self.multipath), share)[
             self.axes.start : self.axes.stop
         ]
-        self._set_walks(hypotheses, stamp_ns, step_s)
+        self._set_walks(hypotheses, step_s, is_standing)
 
     def redraw(self, hypotheses: Hypotheses, sigma_m: float) -> None:
         """The multipath is now another, of this size."""
@@ -174,22 +174,19 @@ class FixErrors(Rewindable):
             bank.change(**self.context.layout.as_correction(leader, moves, (swap, speed)))
             hypotheses.pullbacks += bank is hypotheses.active[0] and len(self.axes) == 2
 
-    def _set_walks(self, hypotheses: Hypotheses, stamp_ns: int, step_s: float) -> None:
+    def _set_walks(self, hypotheses: Hypotheses, step_s: float, is_standing: bool) -> None:
         sizes, solution = self.sizes, self.sizes.solutions[0]
         decay = 1 / self.context.setups[self.name].values["drift_time"]
-        fading = 1 / _time_s(hypotheses, stamp_ns)
+        fading = 1 / (STANDING_TIME_S if is_standing else MOVING_TIME_S)
         self._drift_m += (sizes.drift_m - self._drift_m) * min(2 * decay * step_s, 1.0)
         # In a town or at rest, leaning innovations are multipath.
-        ours = 0.0 if hypotheses.is_standing(stamp_ns) else 1 - sizes.in_town
+        ours = 0.0 if is_standing else 1 - sizes.in_town
         own_walk = ours * solution.usual_sigma_m * math.sqrt(2 * decay * (self._wander**2 - 1))
         drift_walk = sizes.drift_m * math.sqrt(2 * decay)
         multipath_walk = sizes.multipath_m * math.sqrt(2 * fading)
         fading = 0.0 if solution.offset else fading  # m holds an offset for as long as it lasts
         walks = own_walk, drift_walk, decay, multipath_walk, fading
-        for new, old in zip(walks, self._walks, strict=True):
-            if not ALIKE * new <= old <= new / ALIKE:
-                break
-        else:
+        if are_alike(walks, self._walks, ALIKE):
             return
         self._walks = walks
         for bank in hypotheses.banks:
@@ -219,7 +216,3 @@ class FixErrors(Rewindable):
 @lru_cache(16)
 def _model(axes: range, lever_m: Numbers, offsets: tuple[int, ...]) -> Model:
     return Model(Quantity.POSITION_MAP, axes, lever_m=lever_m, offsets=offsets)
-
-
-def _time_s(hypotheses: Hypotheses, stamp_ns: int) -> float:
-    return STANDING_TIME_S if hypotheses.is_standing(stamp_ns) else MOVING_TIME_S

@@ -116,4 +116,5 @@ def classified(known: tuple[Solution, ...], status: int, sigma_m: float) -> tupl
 
 def _followed(mean: float, sample: float, gain: float) -> float:
     """A running mean of squares, in which an outlier counts for little."""
-    return max(mean * math.exp(gain * (min(sample / mean, 5.0) - 1)), LEAST_WHITE_SHARE)
+    mean *= math.exp(gain * (clamp(sample / mean, 0.0, 5.0) - 1))
+    return clamp(mean, LEAST_WHITE_SHARE, math.inf)

@@ -81,7 +81,7 @@ class GravityCheck(Rewindable):
     def feel(self, driven: Filter) -> None:
         """At each beat. Base axes turn, so only the mean in map axes says where up is."""
         x, y, z = driven.force_map
-        self.lift += LIFT_GAIN * (z / max(math.hypot(x, y, z), 1e-9) - self.lift)
+        self.lift += LIFT_GAIN * (z / (math.hypot(x, y, z) or 1e-9) - self.lift)
         self.upright_beats += self.lift > 0.9
         self.has_flown |= (
             self.context.vehicle.flies and driven.speed[0] > FLOWN_MPS + 3 * driven.speed[1]

@@ -84,7 +84,7 @@ class Standstill(Rewindable):
         noise = (STILL_SIGMA_MPS,) * 3
         distance = bank.test(_VELOCITY, ZERO, noise)
         if bank.aligned:  # a noisier rival would allow it at any crawl
-            distance = _leaders_distance(bank)
+            distance = math.hypot(*bank.members[0].residual_sigmas) ** 2
         if distance > 9.0:
             return False
         if not self.zero_rate.fuse(bank, since_ns, mean[:3], gyro_unrest):
@@ -205,11 +205,6 @@ class Standstill(Rewindable):
             self.may_glide = moved_m > max(most_m / 2, GLIDE_MPS * age_s)
             self.anchor = (fix.stamp_ns, fix.plane.values_m)
             self.trail = (self.anchor,)
-
-
-def _leaders_distance(bank: Bank) -> float:
-    leader = bank.members[0]
-    return sum(x * x / v for x, v in zip(leader.residual, leader.residual_variance, strict=True))
 
 
 def _floor(level: float, unrest: float) -> float:

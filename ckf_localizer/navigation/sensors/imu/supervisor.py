@@ -103,10 +103,9 @@ class ImuSupervisor(Rewindable):
         if plane.ran_off_ns == fix.stamp_ns:
             self._ran_off(hypotheses, fix.stamp_ns)
         self.detector.weigh(hypotheses, plane, fix, partial(self._level, hypotheses, 0.0))
-        multipath = max(plane.errors.sizes.multipath_m - SLACK_M, 0.0) / fix.plane.sigma_m
         if outcome in (FUSED, OUTLIER):
             self.standstill.watch(hypotheses, fix, plane.errors)
-        if outcome == FUSED and multipath < 0.3:
+        if outcome == FUSED and plane.errors.sizes.multipath_m < SLACK_M + 0.3 * fix.plane.sigma_m:
             self.forward.watch(hypotheses, fix.stamp_ns)
         hypotheses.imu_contradictions += not hypotheses.imu_is_trusted
 
