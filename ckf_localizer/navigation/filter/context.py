@@ -94,6 +94,6 @@ class Rewindable:
     def copy(self: R) -> R:
         other = object.__new__(type(self))
         # Once `__dict__` has been read, Python finds fields quickly only in a plain dictionary.
-        self.__dict__ = fields = dict(self.__dict__)
-        other.__dict__ = fields.copy()
+        other.__dict__ = fields = self.__dict__
+        self.__dict__ = dict(fields)
         return other

@@ -27,7 +27,8 @@ class Course(Rewindable):
         self.known, self.yaw_rad = (stamp_ns, yaw_rad, sigma_rad), yaw_rad
 
     def remember(self, stamp_ns: int, driven: Filter) -> None:
-        self.tell(stamp_ns, driven.yaw, driven.sigma(YAW))
+        self.yaw_rad = yaw_rad = driven.yaw
+        self.known = stamp_ns, yaw_rad, driven.sigma(YAW)
 
     def told(self, stamp_ns: int) -> tuple[float, float] | None:
         """Yaw and sigma, while they are fresh enough to start from."""

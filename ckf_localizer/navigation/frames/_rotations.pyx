@@ -80,3 +80,7 @@ def vector_of(xyzw):
     cdef double sine = sqrt(q.x * q.x + q.y * q.y + q.z * q.z)
     cdef double factor = copysign(2 * atan2(sine, fabs(q.w)) / sine, q.w) if sine else 0
     return q.x * factor, q.y * factor, q.z * factor
+
+
+def wrap(double angle_rad):
+    return wrap_angle(angle_rad)

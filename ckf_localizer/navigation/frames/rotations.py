@@ -18,7 +18,7 @@ IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 inverse, compose = _rotations.inverse_of, _rotations.composed
 rotate, rotate_back = _rotations.rotated, _rotations.rotated_back
 from_vector, vector_of = _rotations.from_vector, _rotations.vector_of
-minus, scaled = _rotations.minus, _rotations.scaled
+minus, scaled, wrap = _rotations.minus, _rotations.scaled, _rotations.wrap
 
 
 def unit(q: Vector) -> Quaternion | None:
@@ -69,10 +69,6 @@ def rpy_deg(q: Vector) -> Triple:
     yaw = yaw_of(compose(q, inverse(from_rpy(*tilt, 0.0))))
     roll, pitch, yaw = (180 - (180 - round(math.degrees(each), 1)) % 360 for each in (*tilt, yaw))
     return roll, pitch, yaw
-
-
-def wrap(angle: float) -> float:
-    return math.remainder(angle, math.tau)
 
 
 def cross(a: Vector, b: Vector) -> Triple:

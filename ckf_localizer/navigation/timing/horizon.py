@@ -54,6 +54,9 @@ class Horizon:
         """
         if now_ns > self._overdue_ns:
             self._plan(now_ns)
+        if self._due_ns == FOREVER_NS and now_ns - from_ns <= LEAST_STRIDE_NS:  # the usual case
+            self._reached_ns = now_ns
+            return now_ns
         stride_ns = max(CATCH_UP * step_ns, LEAST_STRIDE_NS)
         self._reached_ns = min(max(self._reached_ns, from_ns) + stride_ns, now_ns, self._due_ns)
         return self._reached_ns

@@ -92,9 +92,11 @@ class Timekeeper:
             return False
         lead_ns = stamp_ns - imu.stamp_ns
         if stream is imu:
-            if lead_ns < JITTER_NS:
-                imu.believe(stamp_ns, arrival_ns)
-            return lead_ns < JITTER_NS
+            if lead_ns >= JITTER_NS:
+                return False
+            imu.stamp_ns, imu.arrival_ns = stamp_ns, arrival_ns
+            imu.period_ns += (lead_ns - imu.period_ns) // 8
+            return True
         waited_ns, usual_ns = arrival_ns - imu.arrival_ns, stream.usual_lead_ns
         if usual_ns is None or stream.doubt or imu.run or fix.run or not stream.heard:
             return False

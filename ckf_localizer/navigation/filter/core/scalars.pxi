@@ -1,9 +1,16 @@
-# Arithmetic that every fix needs several times over.
+# Arithmetic that every fix needs many times over. Python's min and max take several times as long.
 
 def clamp(double value, double low, double high):
-    """As min(max(value, low), high), which takes several times as long."""
     value = low if low > value else value
     return high if high < value else value
+
+
+def at_most(double value, double high):
+    return high if high < value else value
+
+
+def at_least(double value, double low):
+    return low if low > value else value
 
 
 def are_alike(tuple first not None, tuple second not None, double share):

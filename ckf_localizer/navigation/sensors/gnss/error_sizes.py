@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from ...filter.context import Rewindable
+from ...filter.core import at_least, clamp
 from .fix import FixEvent, Part
 from .solutions import LESSER_ERROR, MOST_BURST, Solution, classified
 
@@ -53,9 +54,10 @@ class ErrorSizes(Rewindable):
         before, stated_m2 = self.solutions[0] if self.solutions else None, part.sigma_m**2
         self.solutions = classified(self.solutions, fix.status, part.sigma_m)
         solution = self.solutions[0]
-        trust_time_s = time_s if solution.drift_sigma_m < PRECISE_M else max(time_s, TRUST_TIME_S)
-        trust_time_s = trust_time_s if is_driven else KINEMATIC_TRUST_S
-        solution.note(fix.stamp_ns, part.sigma_m, step_s, trust_time_s, self.in_town)
+        if (absent_s := (fix.stamp_ns - solution.last_ns) * 1e-9 - 2 * step_s) > 0:
+            trust_s = time_s if solution.drift_sigma_m < PRECISE_M else max(time_s, TRUST_TIME_S)
+            solution.agreed_s *= math.exp(-absent_s / (trust_s if is_driven else KINEMATIC_TRUST_S))
+        solution.note(fix.stamp_ns, part.sigma_m, step_s, self.in_town)
         # A new status with much the same sigma, as when SBAS comes and goes, keeps its errors.
         is_new = before is None or (
             before is not solution and not 0.6 < part.sigma_m / before.usual_sigma_m < 1.6
@@ -64,11 +66,11 @@ class ErrorSizes(Rewindable):
         self.is_lesser = bool(others) and any(each.outranks(solution) for each in others)
         self._lesser_s = self._lesser_s + step_s * MOVING_TIME_S / time_s if self.is_lesser else 0.0
         self._shown_m2 *= 0.0 if is_new else math.exp(-2 * step_s / time_s)
-        burst = min(solution.burst_m2 / stated_m2, 1.0)
-        self.in_town = max(self.in_town * math.exp(-step_s / TOWN_TIME_S), burst)
+        faded = self.in_town * math.exp(-step_s / TOWN_TIME_S)
+        self.in_town = clamp(solution.burst_m2 / stated_m2, faded, 1.0)
 
         share = TOWN_SHARE * self.in_town + (self._lesser_share() if self.is_lesser else 0.0)
-        unusual_m2 = max(stated_m2 - solution.usual_sigma_m**2, 0.0)
+        unusual_m2 = at_least(stated_m2 - solution.usual_sigma_m**2, 0.0)
         self.multipath_m = math.sqrt(self._shown_m2 + share * stated_m2 + unusual_m2)
         white_m2 = solution.white_share * stated_m2 + solution.burst_m2
         self.white_m = math.sqrt(white_m2 + part.rounding_m**2)
@@ -88,7 +90,8 @@ class ErrorSizes(Rewindable):
         self.white_m = math.sqrt(self.white_m**2 + variance_m2 * (1 / gain - 1))
 
     def show(self, multipath_m2: float) -> None:
-        self._shown_m2 = max(self._shown_m2, multipath_m2)
+        if multipath_m2 > self._shown_m2:
+            self._shown_m2 = multipath_m2
 
     def forget_shown(self) -> None:
         self._shown_m2 = 0.0

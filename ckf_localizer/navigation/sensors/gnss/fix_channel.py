@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from ...filter.context import Rewindable
-from ...filter.core import POSITION, VELOCITY
+from ...filter.core import POSITION, VELOCITY, at_least, at_most
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import Numbers
 from ...health.ledger import FUSED
@@ -49,7 +49,8 @@ class Miss:
 
     def surprise_m2(self, white_m: float) -> float:
         """What our own variance leaves for the white error to explain, on each axis."""
-        return self.size_m**2 / len(self.residual_m) - max(self.mean_variance_m2 - white_m**2, 0.0)
+        own_m2 = at_least(self.mean_variance_m2 - white_m**2, 0.0)
+        return self.size_m**2 / len(self.residual_m) - own_m2
 
 
 class FixChannel(Rewindable):
@@ -274,7 +275,7 @@ class FixChannel(Rewindable):
     def _keep_time(self, stamp_ns: int) -> tuple[float, bool]:
         """The time that this fix stands for, and whether it ends a gap."""
         gap_s = (stamp_ns - self.stamp_ns) * 1e-9 if self.stamp_ns else 0.0
-        step_s, after_gap = min(gap_s, 3 * self.period_s), is_gap(gap_s, self.period_s)
+        step_s, after_gap = at_most(gap_s, 3 * self.period_s), is_gap(gap_s, self.period_s)
         if gap_s:
             self.period_s += (step_s - self.period_s) / 4
         self.stamp_ns = stamp_ns

@@ -12,7 +12,18 @@ import math
 from functools import lru_cache
 
 from ...filter.context import Rewindable
-from ...filter.core import POSITION, VELOCITY, Filter, Model, Move, Quantity, are_alike, clamp
+from ...filter.core import (
+    POSITION,
+    VELOCITY,
+    Filter,
+    Model,
+    Move,
+    Quantity,
+    are_alike,
+    at_least,
+    at_most,
+    clamp,
+)
 from ...filter.hypotheses import Hypotheses
 from ...frames.rotations import Numbers, scaled
 from ..sensor import Sensor
@@ -89,11 +100,12 @@ class FixErrors(Rewindable):
     def learn_wander(self, hypotheses: Hypotheses, step_s: float) -> None:
         """Innovations that keep their sign for seconds show an error of ours that has no state."""
         witness = hypotheses.driven if len(hypotheses.active) > 1 else None
-        member, share = (witness or hypotheses.kinematic).members[0], min(step_s / LEAN_TIME_S, 0.4)
+        member = (witness or hypotheses.kinematic).members[0]
+        share = at_most(step_s / LEAN_TIME_S, 0.4)
         keep = 1 - share
         misses = complex(*member.residual_sigmas)
         self._lean = keep * self._lean + math.sqrt(1 - keep * keep) * misses  # 1 if they are white
-        excess = min(abs(self._lean) ** 2 / len(self.axes), 10.0) - 2.0
+        excess = at_most(abs(self._lean) ** 2 / len(self.axes), 10.0) - 2.0
         self._wander = clamp(self._wander * math.exp(0.2 * share * excess), 1.0, MOST_WANDER)
 
     def learn(
@@ -156,7 +168,7 @@ class FixErrors(Rewindable):
     def _pull_back(self, hypotheses: Hypotheses) -> None:
         """An error that has crept far beyond its sigma is ours as much as the fixes'."""
         drift, multipath = self.drift, self.multipath
-        usual_m2 = max(self.sizes.drift_m**2 + self.sizes.multipath_m**2, LEAST_STRAY_M**2)
+        usual_m2 = at_least(self.sizes.drift_m**2 + self.sizes.multipath_m**2, LEAST_STRAY_M**2)
         for bank in hypotheses.active:
             leader = bank.members[0]
             stray_m2 = self._error_m2(leader) / STRAYED**2
@@ -178,7 +190,7 @@ class FixErrors(Rewindable):
         sizes, solution = self.sizes, self.sizes.solutions[0]
         decay = 1 / self.context.setups[self.name].values["drift_time"]
         fading = 1 / (STANDING_TIME_S if is_standing else MOVING_TIME_S)
-        self._drift_m += (sizes.drift_m - self._drift_m) * min(2 * decay * step_s, 1.0)
+        self._drift_m += (sizes.drift_m - self._drift_m) * at_most(2 * decay * step_s, 1.0)
         # In a town or at rest, leaning innovations are multipath.
         ours = 0.0 if is_standing else 1 - sizes.in_town
         own_walk = ours * solution.usual_sigma_m * math.sqrt(2 * decay * (self._wander**2 - 1))

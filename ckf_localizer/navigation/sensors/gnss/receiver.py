@@ -81,8 +81,9 @@ class Receiver(Sensor):
     def fuse(self, hypotheses: Hypotheses, event: FixEvent) -> str:
         if event.site is not hypotheses.models.site:
             hypotheses.retune(replace(hypotheses.models, site=event.site))
-        for bank in hypotheses.banks:
-            self.add_states(bank)
+        if not self.plane.stamp_ns:  # a later filter inherits them from the kinematic one
+            for bank in hypotheses.banks:
+                self.add_states(bank)
         plane = self.plane
         if refusal := self.repeats.refusal(hypotheses, event):
             plane.log_likelihoods = []
@@ -104,10 +105,7 @@ class Receiver(Sensor):
         is_calm = sizes.in_town < CALM and sizes.solutions[0].is_settled and not sizes.is_lesser
         hypotheses.calm_fix = event.stamp_ns * is_calm, complex(*event.plane.values_m), error_m
         if outcome == FUSED or not hypotheses.is_borne_out(self.name, event.stamp_ns):
-            hypotheses.doubt_m = (
-                *plane.doubt_m,
-                *(self.height.doubt_m if event.height else (0.0,)),
-            )
+            hypotheses.doubt_m = plane.doubt_m + (self.height.doubt_m if event.height else (0.0,))
         if outcome == FUSED:
             hypotheses.note_fix(self.name, event.stamp_ns, plane.period_s)
         for bank in hypotheses.active:

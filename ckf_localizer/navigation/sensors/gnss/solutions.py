@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...filter.context import Rewindable
-from ...filter.core import clamp, third_difference
+from ...filter.core import at_least, at_most, clamp, third_difference
 from ...frames.rotations import Numbers
 from .fix import Part
 from .offset import Offset
@@ -43,8 +43,8 @@ class Solution(Rewindable):
 
     @property
     def drift_sigma_m(self) -> float:
-        white = self.white_share
-        return self.usual_sigma_m * math.sqrt(max(1 - white, LEAST_DRIFT_SHARE * max(white, 1)))
+        least = LEAST_DRIFT_SHARE * at_least(self.white_share, 1)
+        return self.usual_sigma_m * math.sqrt(at_least(1 - self.white_share, least))
 
     def distance(self, status: int, sigma_m: float) -> float:
         """Up to 1 for a fix of this kind."""
@@ -55,21 +55,16 @@ class Solution(Rewindable):
     def outranks(self, other: Solution) -> bool:
         return self.is_settled and BETTER * self.usual_sigma_m < other.usual_sigma_m
 
-    def note(
-        self, stamp_ns: int, sigma_m: float, step_s: float, trust_time_s: float, in_town: float
-    ) -> None:
+    def note(self, stamp_ns: int, sigma_m: float, step_s: float, in_town: float) -> None:
         """The usual sigma is the one stated on good stretches: quick to fall and slow to rise.
 
         But a smooth track with a rising sigma is a receiver that coasts: it drifts.
         """
-        absent_s = (stamp_ns - self.last_ns) * 1e-9 - 2 * step_s
-        if absent_s > 0:
-            self.agreed_s *= math.exp(-absent_s / trust_time_s)
         self.count, self.last_ns = self.count + 1, stamp_ns
         ratio = sigma_m / self.usual_sigma_m
-        coasts = (1 - in_town) ** 4 * min(2 * LEAST_WHITE_SHARE / self.white_share, 1.0)
+        coasts = (1 - in_town) ** 4 * at_most(2 * LEAST_WHITE_SHARE / self.white_share, 1.0)
         haste = FALLING if ratio < 1 else 1 + RISING * coasts
-        self.usual_sigma_m *= ratio ** min(step_s / MEMORY_S * haste, 0.5)
+        self.usual_sigma_m *= ratio ** at_most(step_s / MEMORY_S * haste, 0.5)
 
     def learn_scatter(self, stamp_ns: int, part: Part, surprise_m2: float, step_s: float) -> None:
         """The white error, as usual and in a burst. Two witnesses must both show it.
@@ -84,17 +79,17 @@ class Solution(Rewindable):
         gain, stated_m2 = clamp(1.5 / self._samples, step_s / MEMORY_S, 0.5), part.sigma_m**2
         self._scatter_share = _followed(self._scatter_share, scatter_m2 / stated_m2, gain)
         self._surprise_share = _followed(
-            self._surprise_share, max(surprise_m2 / stated_m2, 1.0), gain
+            self._surprise_share, at_least(surprise_m2 / stated_m2, 1.0), gain
         )
-        self.white_share = min(self._scatter_share, self._surprise_share)
+        self.white_share = at_most(self._scatter_share, self._surprise_share)
 
         white_m2 = self.white_share * stated_m2
-        gain = min(step_s / BURST_TIME_S, 0.25)
+        gain = at_most(step_s / BURST_TIME_S, 0.25)
         most_m2 = 9 * (white_m2 + self.burst_m2) + 4 * stated_m2  # one spike is no burst
-        self._scatter_m2 += gain * (min(scatter_m2, most_m2) - self._scatter_m2)
+        self._scatter_m2 += gain * (at_most(scatter_m2, most_m2) - self._scatter_m2)
         self._surprise_m2 += gain * (clamp(surprise_m2, 0.0, most_m2) - self._surprise_m2)
-        burst_m2 = min(self._scatter_m2, self._surprise_m2) - BURST * white_m2
-        self.burst_m2 = clamp(burst_m2, 0.0, MOST_BURST**2 * max(stated_m2, white_m2))
+        burst_m2 = at_most(self._scatter_m2, self._surprise_m2) - BURST * white_m2
+        self.burst_m2 = clamp(burst_m2, 0.0, MOST_BURST**2 * at_least(stated_m2, white_m2))
 
     def learn_error(self, error_m2: float, stated_m2: float, step_s: float) -> None:
         """From a fix beside a track that a better kind has made."""
@@ -116,5 +111,4 @@ def classified(known: tuple[Solution, ...], status: int, sigma_m: float) -> tupl
 
 def _followed(mean: float, sample: float, gain: float) -> float:
     """A running mean of squares, in which an outlier counts for little."""
-    mean *= math.exp(gain * (clamp(sample / mean, 0.0, 5.0) - 1))
-    return clamp(mean, LEAST_WHITE_SHARE, math.inf)
+    return at_least(mean * math.exp(gain * (at_most(sample / mean, 5.0) - 1)), LEAST_WHITE_SHARE)

@@ -6,7 +6,7 @@ import math
 
 from ...filter.bank import Bank
 from ...filter.context import Context, Rewindable
-from ...filter.core import clamp
+from ...filter.core import at_least, at_most, clamp
 from ...filter.hypotheses import Hypotheses
 from ...health.findings import declare
 from ..gnss.fix import FixEvent
@@ -71,15 +71,15 @@ class ImuFaultDetector(Rewindable):
         if hypotheses.driven is None or len(plane.log_likelihoods) < 2 or not _is_fit(plane, fix):
             return
         stamp_ns, own = fix.stamp_ns, 0 if hypotheses.imu_is_trusted else 1
-        step_s, self.weighed_ns = min((stamp_ns - self.weighed_ns) * 1e-9, 0.5), stamp_ns
+        step_s, self.weighed_ns = at_most((stamp_ns - self.weighed_ns) * 1e-9, 0.5), stamp_ns
         driven, kinematic = plane.log_likelihoods[own], plane.log_likelihoods[1 - own]
         lead = _limited(driven - kinematic)
         self.credit = clamp(self.credit + lead, 0.0, 2 * PROVEN)
         hypotheses.imu_is_proven = self.credit > PROVEN and not self._is_on_probation
-        self.misfit += MISFIT_GAIN * (min(plane.distances[own] / 2, 10.0) - self.misfit)
+        self.misfit += MISFIT_GAIN * (at_most(plane.distances[own] / 2, 10.0) - self.misfit)
         if lead < 0:
             blame = self._blame(hypotheses, hypotheses.driven, plane, fix)
-            lead = max(blame * (driven - kinematic), -MOST_PER_S * step_s)
+            lead = at_least(blame * (driven - kinematic), -MOST_PER_S * step_s)
         self.suspicion -= lead + ALLOWANCE_PER_S * step_s
         self.suspicion = clamp(self.suspicion, 0.0, MOST_SUSPICION)
 
