@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 LONGEST_WAIT_NS, LONGEST_PERIOD_NS = 1_300_000_000, 2 * 10**9
 STEADY = 2  # late messages in a row
-CATCH_UP, LEAST_STRIDE_NS = 3, 100_000_000  # so that no one call does much
+CATCH_UP, LEAST_STRIDE_NS = 3, 50_000_000  # so that no one call does much
 FOREVER_NS = 2**62
 
 
